@@ -31,8 +31,6 @@ class Machine(DataStack):
     def __init__(self, number: i64, script: i64, meter: Meter) -> None:
         super().__init__(meter)
         self.operation: Operation = HALT
-        # The next machine in the job's order.
-        self.successor: Machine | None = None
         self.context: Value = None
         self.frames: Frame | None = None
         # The index of the script whose names this machine sees.
@@ -43,6 +41,9 @@ class Machine(DataStack):
         self.mailbox: deque[Value] | None = None
         # The instruction that started it or last made it wait: its place, failing a nearer one.
         self.origin: Operation = HALT
+        # The next machine in the job's order. It comes last so that a turn reads each of the
+        # machine's cache lines: the processor fetches ahead only if none is skipped.
+        self.successor: Machine | None = None
 
     def finished(self) -> bool:
         return self.operation.opcode == opcodes.HALT

@@ -35,10 +35,10 @@ class Code(Node):
 
 @final
 class Binding:
-    """A name's value in one script. Assignment changes it in place, so it is safe to cache."""
+    """A name's value in one scope. Assignment changes it in place, so it is safe to cache."""
 
-    def __init__(self, script: i64, value: Value) -> None:
-        self.script = script
+    def __init__(self, scope_key: i64, value: Value) -> None:
+        self.scope_key = scope_key
         self.value = value
 
 

@@ -97,6 +97,10 @@ class Substituted(Deferred):
         return built
 
 
+def is_program(value: Value) -> bool:
+    return isinstance(value, (Defined, Lambda))
+
+
 def announce_substitution(template: Template, meter: Meter) -> None:
     count = template.uses.bit_length()
     meter.work(8 + 4 * count)

@@ -1,7 +1,7 @@
 """A script's names."""
 
 from difflib import get_close_matches
-from itertools import islice
+from itertools import count, islice
 from typing import Final, final
 
 from mypy_extensions import i64
@@ -17,11 +17,16 @@ BINDING_BYTES: Final = 192
 _CANDIDATES: Final = 500
 _LONGEST: Final = 40
 
+_KEYS: Final = count(1)
+
 
 @final
 class Scope:
-    def __init__(self, script: i64, builtins: dict[str, Value]) -> None:
-        self.script = script
+    def __init__(self, builtins: dict[str, Value]) -> None:
+        # No other scope in the process has the same key.
+        self.key: i64 = next(_KEYS)
+        # A scope with copies of all of this one's programs, which machines call instead.
+        self.twin: Scope | None = None
         self.defined: dict[str, Binding] = {}
         # The files that `\l` has loaded.
         self.loaded: set[str] = set()
@@ -32,7 +37,7 @@ class Scope:
     def find(self, name: str) -> Binding | None:
         binding = self.defined.get(name) or self._borrowed.get(name)
         if binding is None and name in self._builtins:
-            binding = self._borrowed[name] = Binding(self.script, self._builtins[name])
+            binding = self._borrowed[name] = Binding(self.key, self._builtins[name])
         return binding
 
     def require(self, name: str, meter: Meter, advice: str = "") -> Binding:
@@ -50,10 +55,17 @@ class Scope:
         hint = "; " + " Otherwise, ".join(hints) if hints else ""
         raise KError("value", f"{name or 'the empty symbol'} is not defined{hint}")
 
+    def calling_key(self) -> i64:
+        """The key on the bindings that this scope's machines call programs through."""
+        return self.key if self.twin is None else self.twin.key
+
+    def calling_binding(self, name: str, own: Binding) -> Binding:
+        return own if self.twin is None else self.twin.defined.get(name, own)
+
     def assign(self, name: str, value: Value) -> None:
         binding = self.defined.get(name) or self._borrowed.pop(name, None)
         if binding is None:
-            binding = Binding(self.script, value)
+            binding = Binding(self.key, value)
         binding.value = value
         self.defined[name] = binding
 

@@ -135,7 +135,7 @@ def _apply(machine: Machine, opcode: i64) -> bool:
 def _control(machine: Machine, opcode: i64) -> bool:
     if opcode == opcodes.SYMBOL:
         binding = machine.operation.binding
-        if binding is None or binding.script != machine.script:
+        if binding is None or binding.scope_key != machine.scope_key:
             return DECLINED
         return _call(machine, binding.value)
     if opcode == opcodes.CHOOSE:

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Final, final
 
-from mypy_extensions import i64
+from mypy_extensions import i16, i32, i64
 
 from tckd.k.lists import EMPTY
 from tckd.k.meter import Meter
@@ -28,16 +28,20 @@ MACHINE_BYTES: Final = 288
 class Machine(DataStack):
     """x is the base class. y is `operation` with its `context`, and then `frames`."""
 
-    def __init__(self, number: i64, script: i64, meter: Meter) -> None:
+    def __init__(self, number: i64, script: i32, meter: Meter) -> None:
         super().__init__(meter)
         self.operation: Operation = HALT
         self.context: Value = None
         self.frames: Frame | None = None
-        # The index of the script whose names this machine sees.
-        self.script = script
+        # The step may use a cached binding only if it has this key. None has 0.
+        self.scope_key: i64 = 0
         self.z: Value = EMPTY
         self.number = number
-        self.waiting: i64 = RUNNABLE
+        # The index of the script whose names this machine sees.
+        self.script = script
+        self.waiting: i16 = RUNNABLE
+        # If it is the first in the order, the ticks that its job may take unattended.
+        self.credit: i16 = 0
         self.mailbox: deque[Value] | None = None
         # The instruction that started it or last made it wait: its place, failing a nearer one.
         self.origin: Operation = HALT

@@ -8,7 +8,7 @@ from mypy_extensions import i64
 
 from tckd.k.lists import chunk_at, holds_objects
 from tckd.k.meter import Meter
-from tckd.k.node import Node
+from tckd.k.node import SHARED, Node
 from tckd.k.source import Places, Source
 from tckd.k.values import Char, Deferred, Dictionary, Function, List, Long, Short, Symbol
 from tckd.machine.code import FRAME_BYTES, OPERATION_BYTES, Branches, Code, Frame, Operation
@@ -108,7 +108,7 @@ class _Census:
             if not -5 <= node <= 256:
                 self._share(node, _BOX_BYTES)
         elif isinstance(node, Node):
-            if node.visit != stamp:
+            if node.visit != stamp and node.visit != SHARED:
                 node.visit = stamp
                 self.pending.append(node)
         elif isinstance(node, tuple):

@@ -2,7 +2,7 @@
 
 from typing import final
 
-from mypy_extensions import i64
+from mypy_extensions import i16, i64
 
 from tckd.machine.step import step
 from tckd.machine.triple import Machine
@@ -21,34 +21,43 @@ class Clock:
         self.runnable: i64 = 0
         self.ticks: i64 = 0
         self.instructions: i64 = 0
-        # Instructions that `quick_tick` may run before the job needs looking at.
-        self.credit: i64 = 0
+        # Ticks that have been granted, and not yet counted.
+        self.granted: i64 = 0
         # The machines yet to take their turn in this tick, and the last that has taken it.
         self.left: i64 = 0
         self.previous: Machine | None = None
         self.last: Machine | None = None
 
-    def quick_tick(self) -> bool:
-        """Try for a whole tick by shortcuts alone. If it fails, the tick may have been begun."""
-        count = self.runnable
-        if count > self.credit or not count:
-            return False
-        self.credit -= count
-        self.ticks += 1
-        previous: Machine | None = None
-        machine = self.first
-        done: i64 = 0
-        while machine is not None:
-            if not step(machine):
-                self.instructions += done
-                self.left = count - done
-                self.previous = previous
-                return False
-            done += 1
-            previous = machine
-            machine = previous.successor
-        self.instructions += done
-        return True
+    def grant(self, ticks: i64) -> None:
+        """Between ticks, allow so many more that count only on the first machine's `credit`.
+
+        Until `revoke`, nothing else may run the job, and `catch_up` must precede any look at it.
+        """
+        assert self.first is not None
+        self.first.credit = i16(ticks)
+        self.granted = ticks
+
+    def catch_up(self) -> None:
+        """Count the ticks that have been begun on credit, as if each were whole."""
+        if self.granted and self.first is not None:
+            taken = self.granted - i64(self.first.credit)
+            self.granted -= taken
+            self.ticks += taken
+            self.instructions += taken * self.runnable
+
+    def revoke(self) -> None:
+        if self.granted:
+            self.catch_up()
+            self.grant(0)
+
+    def break_off(self, stuck: Machine) -> None:
+        """The last tick on credit got only as far as this machine."""
+        self.revoke()
+        self.left = self.runnable
+        while self.current() is not stuck:
+            self.previous = self.current()
+            self.left -= 1
+        self.instructions -= self.left
 
     def spin(self, budget: i64, until: i64) -> Machine | None:
         """Run by shortcuts, for at most `budget` instructions and to the end of tick `until`.

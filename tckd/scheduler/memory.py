@@ -42,6 +42,10 @@ class Memory:
             return allocated > self.held // 8 or executed > self.held // 64
         return allocated > self._next_allocated or executed > _IDLE_RATIO * self.held + MIB
 
+    def headroom(self, world: World) -> i64:
+        """The bytes that the job may allocate before a census is due."""
+        return self._next_allocated - world.meter.allocated
+
     def count(self, world: World) -> bool:
         """Take a census, and say whether the job is within its limit."""
         meter = world.meter

@@ -7,19 +7,24 @@ from mypy_extensions import i64
 
 from tckd.k.meter import INLINE_UNITS, UNBOUNDED, TooLongError
 from tckd.limits import MIB, Limits, show_size
+from tckd.scheduler.commons import Commons
 from tckd.scheduler.job import Job
 from tckd.scheduler.memory import LEAST_GROWTH
 from tckd.scheduler.messages import Command, Progress, Replay, Report, Status
+from tckd.scheduler.rota import Rota
 from tckd.scheduler.seat import Errand, Seat
 
-# A job runs by shortcuts alone for at most this many instructions before its limits are checked.
-_CREDIT: Final = 512
+# A job runs by shortcuts alone for so many instructions before its limits are checked: for more
+# than the least only if it has room for all that they could allocate.
+_LEAST_CREDIT: Final = 512
+_MOST_CREDIT: Final = 4096
+_SHORTCUT_BYTES: Final = 256
 # The time, in units, of giving a job a turn with all its checks.
 _TURN_EFFORT: Final = 15
 # Freeing more than this is long work.
 _FREED_INLINE: Final = MIB
-# Jobs are brought into the processor's cache this many at a time.
-_GROUP: Final = 16
+# With more jobs than this in a round, their code no longer fits in the processor's cache.
+CROWD: Final = 256
 
 
 @final
@@ -34,18 +39,14 @@ class Scheduler:
         self._quantum: i64 = min(limits.quantum, UNBOUNDED)
         self._total_memory: i64 = min(limits.total_memory, UNBOUNDED)
         self._seats: dict[int, Seat] = {}
-        # The jobs of this round, with the next at `_cursor`; those that drop out leave None.
-        self._round: list[Seat | None] = []
-        self._cursor: i64 = 0
-        self._queued: i64 = 0
+        self._rota = Rota()
+        self._commons = Commons()
         # How many jobs have only paid off debt in this round.
         self._debtors: i64 = 0
         self._deadlines: list[tuple[int, int]] = []
         self._news: dict[int, Seat] = {}
         self._errands: list[Errand] = []
         self._now = 0
-        # Kept only so that the compiler does not drop `_touch`.
-        self._touched: i64 = 0
         # Bytes that live jobs hold, and instructions that all jobs have executed.
         self.memory: i64 = 0
         self.instructions: i64 = 0
@@ -53,7 +54,7 @@ class Scheduler:
     @property
     def busy(self) -> bool:
         """Whether `run` has anything to do before the next deadline."""
-        return self._queued > 0
+        return self._rota.count > 0
 
     def next_deadline(self) -> int | None:
         """The Unix millisecond, perhaps past, at which `run` should be called at the latest."""
@@ -125,6 +126,7 @@ class Scheduler:
         seat.pilot.commands.extend(old.pilot.commands)
         self._enqueue(seat)
         old.ended = True
+        self._commons.release(number)
         self._dispose(old)
 
     def take_reports(self) -> list[Report]:
@@ -158,49 +160,37 @@ class Scheduler:
         self._now = now
         self._ring_alarms()
         remaining: i64 = units
-        while remaining > 0 and self._queued:
+        while remaining > 0 and self._rota.count:
             try:
                 remaining = self._go_round(remaining)
             except Exception as defect:
                 # A forged snapshot may hold a machine that no program could have made.
-                seat = self._round[self._cursor]
+                seat = self._rota.current()
                 assert seat is not None
                 self._settle(seat, defect.with_traceback(None))
 
     def _go_round(self, remaining: i64) -> i64:
         """Go on to the end of this round, or of the units; return the units that remain."""
-        seats = self._round
-        count: i64 = len(seats)
-        alone = self._queued == 1
-        cursor = self._cursor
-        while cursor < count and remaining > 0:
-            if cursor & (_GROUP - 1) == 0 and count > _GROUP * _GROUP:
-                self._touched = _touch(seats, cursor)
-            seat = seats[cursor]
+        rota = self._rota
+        while remaining > 0 and not rota.is_over():
+            alone = rota.count == 1
+            if not alone:
+                remaining = rota.cruise(remaining)
+                if remaining <= 0 or rota.is_over():
+                    break
+            seat = rota.current()
             if seat is not None:
-                self._cursor = cursor
-                if not alone and seat.clock.quick_tick():
-                    remaining -= 2 + seat.clock.runnable
-                else:
-                    remaining -= self._attend(seat, alone)
-                    if seat.ended or seat.errand is not None or not self._stays(seat):
-                        seats[cursor] = None
-                        self._dequeue(seat)
-            cursor += 1
-        self._cursor = cursor
-        if cursor == len(seats):
-            self._end_round()
+                remaining -= self._attend(seat, alone)
+            rota.end_turn()
+        if rota.is_over():
+            rota.begin_round()
+            self._skip_idle_rounds()
         return remaining
 
-    def _stays(self, seat: Seat) -> bool:
-        return seat.pilot.wants_turn(seat.held)
-
-    def _end_round(self) -> None:
-        self._cursor = 0
-        if len(self._round) > self._queued:
-            self._round = [seat for seat in self._round if seat is not None]
-        if self._debtors and self._debtors >= self._queued:
-            debtors = [seat for seat in self._round if seat is not None]
+    def _skip_idle_rounds(self) -> None:
+        """Pass over the rounds in which every job would only pay off debt."""
+        if self._debtors and self._debtors >= self._rota.count:
+            debtors = self._rota.seats()
             rounds = min([seat.debt for seat in debtors], default=0) // self._quantum
             for seat in debtors:
                 seat.debt -= rounds * self._quantum
@@ -212,6 +202,7 @@ class Scheduler:
             return 1
         job = seat.job
         pilot = seat.pilot
+        job.clock.revoke()
         units = self._quantum - seat.debt
         if units <= 0:
             if not pilot.commands:
@@ -220,7 +211,7 @@ class Scheduler:
                 return 2
             units = 0
         if alone and not seat.debt:
-            units = max(units, _CREDIT)
+            units = max(units, _LEAST_CREDIT)
         job.spent = job.effort = 0
         try:
             pilot.turn(self._now, min(units, INLINE_UNITS), UNBOUNDED if alone else 1, seat.held)
@@ -232,13 +223,16 @@ class Scheduler:
             return job.effort + INLINE_UNITS // 2
         seat.debt = max(0, seat.debt + job.spent - max(units, self._quantum))
         self._settle(seat, None)
+        if self._rota.count > CROWD and job.clock.granted and seat.instructions >= seat.next_offer:
+            seat.next_offer = 2 * seat.instructions + _LEAST_CREDIT
+            job.effort += self._commons.offer(seat.number, job)
         return job.effort + _TURN_EFFORT
 
     def _settle(self, seat: Seat, defect: Exception | None) -> None:
         """Take in what the job has done, and work out what it may do unattended."""
         job = seat.job
         clock = job.clock
-        clock.credit = 0
+        clock.revoke()
         if seat.harvest():
             self._news[seat.number] = seat
         if clock.instructions > seat.instructions:
@@ -253,9 +247,9 @@ class Scheduler:
             self._close(seat, "failed", {"code": "domain", "message": message})
         else:
             self._watch_deadline(seat)
-            if seat.pilot.is_cruising() and not seat.held and not seat.debt and clock.runnable:
-                allowed = job.instruction_limit - clock.instructions
-                clock.credit = min(allowed, self._quantum, _CREDIT)
+            unhindered = seat.pilot.is_cruising() and not seat.held and not seat.debt
+            if unhindered and 0 < clock.runnable <= self._quantum:
+                clock.grant(_credit(job) // clock.runnable)
             if seat.memory != job.memory.held:
                 self._share_memory(seat)
 
@@ -279,9 +273,11 @@ class Scheduler:
 
     def _retire(self, seat: Seat) -> None:
         seat.ended = True
-        seat.clock.credit = 0
+        seat.clock.revoke()
+        self.instructions += seat.status().instructions - seat.instructions
         seat.refuse_commands()
         del self._seats[seat.number]
+        self._commons.release(seat.number)
         self._news[seat.number] = seat
         self.memory -= seat.memory
         if seat.errand is None:
@@ -295,23 +291,15 @@ class Scheduler:
             job.dispose()
 
     def _send_away(self, seat: Seat, disposal: bool) -> None:
-        seat.clock.credit = 0
+        seat.clock.revoke()
         seat.errand = Errand(seat, self._now, disposal)
         self._errands.append(seat.errand)
 
     def _enqueue(self, seat: Seat) -> None:
         """See that the job is attended to in its next turn."""
         if seat.errand is None:
-            seat.clock.credit = 0
-            if not seat.queued:
-                seat.queued = True
-                self._queued += 1
-                self._round.append(seat)
-
-    def _dequeue(self, seat: Seat) -> None:
-        seat.queued = False
-        seat.clock.credit = 0
-        self._queued -= 1
+            seat.clock.revoke()
+            self._rota.join(seat)
 
     def _watch_deadline(self, seat: Seat) -> None:
         pilot = seat.pilot
@@ -340,23 +328,9 @@ class Scheduler:
                     self._enqueue(seat)
 
 
-def _touch(seats: list[Seat | None], start: i64) -> i64:
-    """Read what the next few turns will need.
-
-    With thousands of jobs, a turn is mostly a chain of cache misses. In a loop as short as this,
-    the processor follows many such chains at once.
-    """
-    total: i64 = 0
-    for index in range(start, min(start + _GROUP, i64(len(seats)))):
-        seat = seats[index]
-        if seat is not None and seat.clock.credit:
-            machine = seat.clock.first
-            if machine is not None:
-                total += machine.tags + machine.script + machine.operation.opcode
-                rest = machine.operation.rest
-                if rest is not None:
-                    total += rest.opcode
-    return total
+def _credit(job: Job) -> i64:
+    roomy = min(job.memory.headroom(job) // _SHORTCUT_BYTES, _MOST_CREDIT)
+    return min(max(roomy, _LEAST_CREDIT), job.instruction_limit - job.clock.instructions)
 
 
 def _memory_of(seat: Seat) -> int:

@@ -27,6 +27,8 @@ class Seat:
         self.debt: i64 = 0
         self.queued = False
         self.held = False
+        # After so many instructions the job is next offered a twin.
+        self.next_offer: i64 = 0
         # The deadline that the scheduler has on its heap for this job.
         self.deadline: int | None = None
         # The job's share of the scheduler's totals.
@@ -48,10 +50,14 @@ class Seat:
         self.ended = False
         self._reported = self._signature()
 
+    def wants_turn(self) -> bool:
+        return not self.ended and self.errand is None and self.pilot.wants_turn(self.held)
+
     def status(self) -> Status:
         if self.frozen is not None:
             return self.frozen
         job = self.job
+        job.clock.catch_up()
         return Status(
             self._state(),
             None if job.outcome else job.paused_by,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from heapq import heappop, heappush
 from typing import Final, TypeAlias, final
 
-from mypy_extensions import i64
+from mypy_extensions import i32, i64
 
 from tckd.k.errors import KError
 from tckd.k.lists import EMPTY, make_list, make_string
@@ -16,7 +16,9 @@ from tckd.machine.assemble import entry_of
 from tckd.machine.code import HALT, Operation
 from tckd.machine.continuation import VIEW_BYTES, StackView
 from tckd.machine.host import Host
+from tckd.machine.programs import is_program
 from tckd.machine.scope import Scope
+from tckd.machine.spares import new_machine
 from tckd.machine.triple import MACHINE_BYTES, READING, RECEIVING, RUNNABLE, SLEEPING, Machine
 from tckd.machine.vocabulary import BUILTINS
 from tckd.scheduler.clock import Clock
@@ -38,9 +40,9 @@ class EvaluatingError(Exception):
 class Script:
     """A machine 0, its names, and the machines that its `e` or `s` waits for."""
 
-    def __init__(self, index: i64, meter: Meter) -> None:
+    def __init__(self, index: i32, meter: Meter) -> None:
         self.machine = Machine(0, index, meter)
-        self.scope = Scope(index, BUILTINS)
+        self.scope = Scope(BUILTINS)
         self.live = False
         # It waits for machines numbered from `first`, one for each of `stacks`.
         self.first: i64 = 0
@@ -81,6 +83,24 @@ class World(Host):
 
     def scope(self, machine: Machine) -> Scope:
         return self.scripts[machine.script].scope
+
+    def assign(self, machine: Machine, name: str, value: Value) -> None:
+        scope = self.scope(machine)
+        if scope.twin is not None and (is_program(value) or name in scope.twin.defined):
+            self.meter.work(2 * len(self.machines))
+            self.set_twin(scope, None)
+        scope.assign(name, value)
+
+    def set_twin(self, scope: Scope, twin: Scope | None) -> None:
+        """Each machine then looks up afresh the next name that it calls."""
+        scope.twin = twin
+        for machine in self.machines.values():
+            self.catch_breath(machine.number)
+            machine.scope_key = 0
+        for script in self.scripts:
+            script.machine.scope_key = 0
+        if self.evaluator is not None:
+            self.evaluator.scope_key = 0
 
     def emit(self, machine: Machine, kind: str, data: object) -> None:
         self.record(machine.number, kind, data)
@@ -226,7 +246,8 @@ class World(Host):
             self.breathe(0)
 
     def _create(self, number: i64, parent: Machine, program: Value) -> Machine:
-        machine = Machine(number, parent.script, self.meter)
+        machine = new_machine(number, parent.script, self.meter)
+        machine.scope_key = self.scope(parent).calling_key()
         machine.origin = parent.origin if self.performing.code.places is None else self.performing
         machine.run(program)
         return machine

@@ -5,6 +5,7 @@ import pytest
 
 from support.jobs import Rig, make_job, run
 from tckd.limits import KIB, MIB
+from tckd.machine.spares import _SPARES
 from tckd.machine.triple import Machine
 from tckd.scheduler.messages import Send
 
@@ -155,7 +156,7 @@ def test_a_disposed_job_keeps_no_program():
 
 def test_an_ended_job_is_freed_without_the_cycle_collector():
     def machines():
-        return sum(isinstance(thing, Machine) for thing in gc.get_objects())
+        return sum(isinstance(thing, Machine) for thing in gc.get_objects()) - len(_SPARES)
 
     gc.collect()
     gc.disable()

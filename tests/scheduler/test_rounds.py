@@ -25,6 +25,43 @@ def test_scalar_jobs_within_the_quantum_advance_one_tick_a_round():
     assert gains[0] > 50
 
 
+def test_a_status_is_exact_while_a_job_runs_on_credit():
+    rig = Rig()
+    one, three = rig.submit(SPIN + "e Spin"), rig.submit(SPIN + "s 3#Spin")
+    rig.slice(2000)
+    before = rig.scheduler.status(three)
+    for _ in range(300):
+        rig.slice(50)
+        now = rig.scheduler.status(three)
+        assert now.instructions - before.instructions == 3 * (now.ticks - before.ticks)
+    assert now.ticks - before.ticks > 2000
+    executed = now.instructions + rig.scheduler.status(one).instructions
+    rig.scheduler.kill(one)
+    rig.scheduler.kill(three)
+    assert rig.scheduler.instructions == executed
+
+
+@pytest.mark.parametrize("limit", [700, 701, 702, 9000])
+def test_credit_stops_at_the_instruction_limit(limit):
+    rig = Rig()
+    jobs = [rig.submit(SPIN + "s 3#Spin", instructions=limit) for _ in range(2)]
+    rig.settle()
+    assert [rig.transcripts[job].status.instructions for job in jobs] == [limit] * 2
+
+
+def test_jobs_that_leave_and_return_do_not_disturb_the_others():
+    rig = Rig()
+    jobs = [rig.submit(SPIN + "e Spin") for _ in range(40)]
+    rig.slice(50_000)
+    first = ticks(rig, *jobs[8:])
+    for turn in range(100):
+        rig.scheduler.hold(jobs[turn % 8], turn // 8 % 2 == 0)
+        rig.slice(130)
+        gains = [now - before for now, before in zip(ticks(rig, *jobs[8:]), first, strict=True)]
+        assert max(gains) - min(gains) <= 2
+    assert gains[0] > 100
+
+
 def test_a_dearer_tick_takes_as_many_rounds_as_it_needs():
     rig = Rig(quantum=50)
     one, many = rig.submit(SPIN + "e Spin"), rig.submit(SPIN + "s 500#Spin")

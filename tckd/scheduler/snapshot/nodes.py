@@ -32,6 +32,7 @@ from tckd.machine.code import HALT, Code, Frame, Operation, mark
 from tckd.machine.continuation import Continuation, InstructionsView, StackView
 from tckd.machine.programs import Defined, Parameter, Substituted, Template
 from tckd.machine.script_words import GATHER
+from tckd.machine.spares import new_machine
 from tckd.machine.stack import Cell
 from tckd.machine.templates import MOST_PARAMETERS, make_lambda, template_of
 from tckd.machine.triple import READING, Machine
@@ -43,6 +44,7 @@ from tckd.scheduler.world import MAILBOX_BYTES
 _Kind = TypeVar("_Kind")
 
 _NODE_BYTES: Final = 64
+_LAST_SCRIPT: Final = (1 << 31) - 1
 # Every error names its file, and no submission can give one a longer name than this.
 LONGEST_FILE: Final = 4096
 
@@ -270,7 +272,10 @@ class Builder:
     def _machine(self, parts: list[object]) -> Machine:
         self._meter.work(20)
         self._meter.reserve(3 * _NODE_BYTES)
-        machine = Machine(natural(parts[0]), natural(parts[1]), self._meter)
+        number, script = natural(parts[0]), natural(parts[1], _LAST_SCRIPT)
+        # A script's machine takes no turns, so it would only leave gaps among those that do.
+        meter = self._meter
+        machine = new_machine(number, script, meter) if number else Machine(0, script, meter)
         machine.waiting = natural(parts[2], READING)
         machine.operation = self._operation(parts[3], parts[4])
         machine.context = self._context(machine.operation, parts[5])

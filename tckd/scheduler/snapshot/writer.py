@@ -7,7 +7,7 @@ from mypy_extensions import i64
 
 from tckd.k.lists import array_of, holds_objects, items_of
 from tckd.k.meter import UNBOUNDED, Meter
-from tckd.k.node import Node
+from tckd.k.node import SHARED, Node
 from tckd.k.source import Places, Source
 from tckd.k.values import Char, Dictionary, Function, List, Long, Symbol
 from tckd.k.verb import Verb
@@ -127,7 +127,7 @@ class _Writer:
 
         Another thread may stamp a constant that jobs share. It is then just written again.
         """
-        if not isinstance(node, Node):
+        if not isinstance(node, Node) or node.visit == SHARED:
             return self._numbers.get(id(node), -1)
         visit = node.visit
         return visit & _LOW if visit & ~_LOW == self._stamp else -1
@@ -136,7 +136,7 @@ class _Writer:
         if node is None:
             return
         self._tokens.append(False)
-        if isinstance(node, Node):
+        if isinstance(node, Node) and node.visit != SHARED:
             node.visit = self._stamp | self._count
         else:
             self._numbers[id(node)] = self._count

@@ -21,7 +21,10 @@ from tckd.server.ledger import Ledger
 from tckd.server.requests import RefusedError
 from tckd.store import Part
 
-_PERIOD_SECONDS: Final = 2
+# Between scans. To look at a job takes some 20 µs, so with thousands running it is done less often.
+_LEAST_PERIOD: Final = 2
+_PERIOD_PER_JOB: Final = 0.001
+_MOST_PERIOD: Final = 10
 _WORK_TO_COST: Final = 20
 # What a checkpoint costs: always, for each byte written, and at a first guess for each byte held.
 _LEAST_COST: Final = 0.0005
@@ -67,15 +70,16 @@ class Checkpoints:
 
     async def run(self) -> NoReturn:
         shared_out = 0.0
+        running = 0
         async with trio.open_nursery() as nursery:
             while True:
                 while not self._active:
                     await self._bell.wait()
                     shared_out = self._driver.busy_seconds
-                await trio.sleep(_PERIOD_SECONDS)
+                await trio.sleep(min(max(running * _PERIOD_PER_JOB, _LEAST_PERIOD), _MOST_PERIOD))
                 seconds = self._driver.busy_seconds - shared_out
                 shared_out += seconds
-                await self._scan(seconds, nursery)
+                running = await self._scan(seconds, nursery)
 
     async def take_all(self) -> None:
         """Before an orderly stop, keep the work of each job that may have done some unseen."""
@@ -103,7 +107,8 @@ class Checkpoints:
         self._active[record] = account
         self._bell.ring()
 
-    async def _scan(self, seconds: float, nursery: trio.Nursery) -> None:
+    async def _scan(self, seconds: float, nursery: trio.Nursery) -> int:
+        """Start the checkpoints that are due, and say how many jobs have run here."""
         scheduler = self._driver.scheduler
         moved: list[tuple[Record, Account, int, int]] = []
         total = sharers = 0
@@ -130,6 +135,7 @@ class Checkpoints:
                 await self._start(record, account, nursery)
             if count % _SCANNED_AT_ONCE == 0:
                 await trio.lowlevel.checkpoint()
+        return sharers
 
     async def _start(self, record: Record, account: Account, nursery: trio.Nursery) -> None:
         scheduler = self._driver.scheduler

@@ -75,7 +75,7 @@ def test_everything_that_was_acknowledged_stands():
 
 
 def test_a_checkpoint_replaces_the_journal_and_the_checkpoint_before_it():
-    often = "import tckd.server.checkpoints as checkpoints; checkpoints._PERIOD_SECONDS = 0.1"
+    often = "import tckd.server.checkpoints as checkpoints; checkpoints._LEAST_PERIOD = 0.1"
     with Daemon(prelude=often) as daemon:
         client = daemon.connect()
         job = client.submit(f"n:e(,read);{COUNTER.replace(';p;', ';')}")

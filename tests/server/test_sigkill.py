@@ -20,7 +20,7 @@ from tckd.server import checkpoints, ledger
 while line := sys.stdin.readline():
     if (pid := os.fork()) == 0:
         if line == "checkpoint often, in parts\\n":
-            checkpoints._PERIOD_SECONDS, checkpoints._WORK_TO_COST = 0.005, 0
+            checkpoints._LEAST_PERIOD, checkpoints._WORK_TO_COST = 0.005, 0
             checkpoints._SMALL_SNAPSHOT = ledger.PART_SIZE = 500
         tckd.server.main.main()
     print(pid, flush=True)

@@ -135,7 +135,7 @@ class Intake:
         except KError as error:
             raise RefusedError.from_map(error.as_map()) from None
         number = self._jobs.new_id()
-        if tiny and self._ledger.can_defer:
+        if tiny and not wishes.paused and self._ledger.can_defer:
             # Most tiny jobs are over by their first commit. The others are simply made twice.
             if record := self._enrol(call, wishes, number, job):
                 meter = Meter(wishes.limits)

@@ -99,7 +99,9 @@ class _Writer:
             self._bytes += len(part)
             tokens.append(part)
         elif isinstance(part, str) and len(part) <= SHORT_TEXT:
-            self._begin(None, "text", self._pieces(memoryview(part.encode())))
+            encoded = part.encode()
+            self._bytes += len(encoded)
+            tokens += (encoded, 1, "text") if encoded else (0, "text")
         elif isinstance(part, Machine):
             self._begin(None, "machine", _machine_parts(part))
         elif isinstance(part, _Group):

@@ -26,7 +26,8 @@ INTERPRETED = {"__init__.py", "messages.py", "mistakes.py", "observe.py", "vocab
 # Optimising all of the core's C hard would take many minutes. So it is compiled in parts, side by
 # side: the step, whose many small functions should be merged; the path of any other instruction;
 # and the rest.
-STEP = {"node", "meter", "values", "code", "stack", "programs", "triple", "step", "clock", "rota"}
+MACHINE = {"node", "meter", "values", "code", "stack", "programs", "triple", "jumps", "step"}
+STEP = {*MACHINE, "clock", "rota"}
 INSTRUCTION = {"lists", "perform", "job", "world", "memory", "pilot", "seat", "rounds", "census"}
 FLAGS = {
     "rest": ["-O1"],

@@ -110,10 +110,10 @@ def mark(word: Word) -> Operation:
     """The one operation that stands for this word when it is left in y as a mark."""
     operation = _MARKS.get(word.family)
     if operation is None:
-        opcode = opcodes.RESTORE if word.family == "dip.mark" else opcodes.MARK
+        opcode = opcodes.MARK_SHORTCUTS.get(word.family, opcodes.MARK)
         operation = _MARKS.setdefault(word.family, Operation(opcode, word, None, NO_CODE, 0))
     return operation
 
 
 def is_mark(operation: Operation) -> bool:
-    return operation.opcode == opcodes.MARK or operation.opcode == opcodes.RESTORE
+    return operation.code is NO_CODE and operation is not HALT

@@ -37,11 +37,13 @@ DIP: Final = 24
 IF: Final = 25
 CACHE: Final = 26
 CONTINUE: Final = 27
+TIMES: Final = 28
+WHILE: Final = 29
 
 # Those that have no shortcut.
-OTHER: Final = 28
-MARK: Final = 29
-HALT: Final = 30
+OTHER: Final = 30
+MARK: Final = 31
+HALT: Final = 32
 
 # The verbs and words for whose commonest operands the step has a shortcut.
 SHORTCUTS: Final = {
@@ -67,3 +69,5 @@ SHORTCUTS: Final = {
     "~:": NOT,
     "@": INDEX,
 }
+# And the marks.
+MARK_SHORTCUTS: Final = {"dip.mark": RESTORE, "times.mark": TIMES, "while.mark": WHILE}

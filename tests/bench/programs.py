@@ -34,6 +34,12 @@ def instruction_costs(client):
     ]:
         ratio = counting / rate(client, source, f",{answer}\n")
         at_most(f"  {what}, over that", ratio, 3, "x")
+    for word, source in [
+        ("times", f"e(0;{loops};(1;+);times)"),
+        ("while", f"e(0;(dup;{loops};<);(1;+);while)"),
+    ]:
+        ratio = counting / rate(client, source, f",{loops}\n")
+        note(f"  a loop by {word}, over that", ratio, "x")
 
 
 def ring(client, command):

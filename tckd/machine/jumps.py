@@ -1,0 +1,185 @@
+"""The step's shortcuts for instructions that change y: calls, choices, loops and continuations."""
+
+from typing import Final
+
+from mypy_extensions import i64
+
+from tckd.k.lists import LIST_BYTES
+from tckd.k.values import GENERAL, INTEGER, Short, Value
+from tckd.machine import opcodes
+from tckd.machine.code import FRAME_BYTES, HALT, Branches, Frame, Operation, mark
+from tckd.machine.continuation import CONTINUATION_BYTES, Continuation
+from tckd.machine.perform import arguments_for
+from tckd.machine.programs import FEW_ARGUMENTS, Defined, Lambda, Substituted
+from tckd.machine.stack import INTEGER_TAG, OBJECT_TAG, SMALL, TOP_TWO, TWO_OBJECTS
+from tckd.machine.triple import Machine
+from tckd.machine.words.combinators import RESTORE
+from tckd.machine.words.continuations import continue_from
+
+DECLINED: Final = False
+
+_OBJECT_ON_INTEGER: Final = INTEGER_TAG << 2 | OBJECT_TAG
+_RESTORE_MARK: Final = mark(RESTORE)
+
+
+def jump(machine: Machine, opcode: i64) -> bool:
+    if opcode == opcodes.SYMBOL:
+        binding = machine.operation.binding
+        if binding is None or binding.scope_key != machine.scope_key:
+            return DECLINED
+        return _call(machine, binding.value)
+    if opcode == opcodes.CHOOSE:
+        return _choose(machine)
+    if opcode >= opcodes.OTHER:
+        return DECLINED
+    if opcode == opcodes.PROGRAM:
+        return _call(machine, machine.operation.value)
+    if opcode == opcodes.RUN:
+        return _run(machine)
+    if opcode == opcodes.DIP:
+        return _dip(machine)
+    if opcode == opcodes.IF:
+        return _branch(machine)
+    if opcode >= opcodes.TIMES:
+        return _next_time(machine) if opcode == opcodes.TIMES else _next_while(machine)
+    if opcode == opcodes.CACHE:
+        more = machine.advance()
+        machine.meter.allocated += CONTINUATION_BYTES
+        machine.z = Continuation(True, machine.spill(), machine.instructions(), machine.z)
+        return more
+    cached = machine.z
+    if isinstance(cached, Continuation) and cached.has_stack:
+        return continue_from(machine, cached)
+    return DECLINED
+
+
+def _call(machine: Machine, program: Value) -> bool:
+    if isinstance(program, Defined):
+        entry = program.entry
+        if entry is not None:
+            return machine.call(entry, None)
+    elif isinstance(program, Lambda):
+        entry = program.template.entry
+        if entry is not None and program.count <= FEW_ARGUMENTS and machine.holds(program.count):
+            return machine.call(entry, arguments_for(program, machine))
+    return DECLINED
+
+
+def _assembled(program: Value) -> Operation | None:
+    """The entry of a short list that has been run before."""
+    if isinstance(program, Short):
+        entry = program.entry
+        if isinstance(entry, Operation):
+            return entry
+    return None
+
+
+def _run(machine: Machine) -> bool:
+    if not machine.tags & OBJECT_TAG:
+        return DECLINED
+    entry = _assembled(machine.object0)
+    if entry is None:
+        return DECLINED
+    machine.drop_object()
+    return machine.call(entry, None)
+
+
+def _dip(machine: Machine) -> bool:
+    if not machine.tags & OBJECT_TAG or machine.tags >> 2 == 0:
+        return DECLINED
+    entry = _assembled(machine.object0)
+    if entry is None or entry.opcode == opcodes.HALT:
+        return DECLINED
+    machine.drop_object()
+    machine.call(entry, None)
+    machine.meter.allocated += FRAME_BYTES
+    machine.frames = Frame(_RESTORE_MARK, machine.pop(), machine.frames)
+    return True
+
+
+def _branch(machine: Machine) -> bool:
+    if machine.tags & 0b111111 != INTEGER_TAG << 4 | TWO_OBJECTS:
+        return DECLINED
+    entry = _assembled(machine.object1 if machine.integer0 else machine.object0)
+    if entry is None:
+        return DECLINED
+    machine.drop_object()
+    machine.drop_object()
+    machine.drop_integer()
+    return machine.call(entry, None)
+
+
+def _loop_part(state: Short, index: i64) -> Operation | None:
+    """The entry of a program in a loop's mark, if it has been run before and is not empty."""
+    entry = _assembled(state.items[index]) if state.count == 2 else None
+    return None if entry is HALT else entry
+
+
+def _next_time(machine: Machine) -> bool:
+    state = machine.context
+    if not isinstance(state, Short) or (body := _loop_part(state, 1)) is None:
+        return DECLINED
+    count = state.items[0]
+    if not isinstance(count, int) or count < 2:
+        return DECLINED
+    machine.meter.allocated += LIST_BYTES + FRAME_BYTES
+    rest = Short(GENERAL, (count - 1, state.items[1]))
+    machine.frames = Frame(machine.operation, rest, machine.frames)
+    return machine.call(body, None)
+
+
+def _next_while(machine: Machine) -> bool:
+    state = machine.context
+    if not machine.tags & INTEGER_TAG or not machine.integer0 or not isinstance(state, Short):
+        return DECLINED
+    test = _loop_part(state, 0)
+    body = _loop_part(state, 1)
+    if test is None or body is None:
+        return DECLINED
+    machine.drop_integer()
+    machine.meter.allocated += 2 * FRAME_BYTES
+    machine.frames = Frame(test, None, Frame(machine.operation, state, machine.frames))
+    return machine.call(body, None)
+
+
+def _choose(machine: Machine) -> bool:
+    tags = machine.tags & TOP_TWO
+    if tags == _OBJECT_ON_INTEGER:
+        index: i64 = 0 if machine.integer0 else 1
+    elif tags == TWO_OBJECTS:
+        index = _first_true(machine.object1)
+    else:
+        return DECLINED
+
+    choices = machine.object0
+    if isinstance(choices, Short):
+        entry = _taken_before(choices.branches, index)
+        if entry is not None:
+            machine.drop_object()
+            machine.drop_slot()
+            return machine.call(entry, None)
+    elif isinstance(choices, Substituted):
+        entry = _taken_before(choices.template.branches, index)
+        if entry is not None:
+            machine.drop_object()
+            machine.drop_slot()
+            return machine.call(entry, choices.arguments)
+    return DECLINED
+
+
+def _first_true(conditions: Value) -> i64:
+    """The index that a short integer vector picks, or for anything else one that picks nothing."""
+    if not isinstance(conditions, Short) or conditions.kind != INTEGER:
+        return SMALL
+    index: i64 = 0
+    while index < conditions.count and is_zero(conditions.items[index]):
+        index += 1
+    return index
+
+
+def is_zero(number: Value) -> bool:
+    return isinstance(number, int) and number == 0
+
+
+def _taken_before(branches: object, index: i64) -> Operation | None:
+    return branches.get(index) if isinstance(branches, Branches) else None

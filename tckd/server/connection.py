@@ -13,6 +13,7 @@ import trio
 
 from tckd import protocol
 from tckd.protocol import Decoder, OversizeError, ProtocolError
+from tckd.server.broken import UntilBroken
 from tckd.server.logs import log, log_fault
 from tckd.server.outbox import Outbox
 from tckd.server.requests import RefusedError, Request, read_id, read_request
@@ -27,7 +28,6 @@ _TURN_SECONDS: Final = 0.0005
 # How long a client that has stopped sending has to take its last answers.
 _PARTING_SECONDS: Final = 3
 
-_BROKEN: Final = (trio.BrokenResourceError, trio.ClosedResourceError)
 _NO_DECODER: Final = Decoder(0)
 
 
@@ -110,7 +110,7 @@ class Connection:
             with self.scope:
                 async with trio.open_nursery() as nursery:
                     nursery.start_soon(self._write)
-                    with suppress(*_BROKEN):
+                    with UntilBroken():
                         await self._read()
                     self.scope.cancel()
         except Exception as error:
@@ -181,16 +181,15 @@ class Connection:
 
     async def _write(self) -> None:
         try:
-            while True:
-                if self.outbox.size:
-                    await self.outbox.send(self._stream)
-                # Not `elif`: a stream of answers must not keep a watch behind for ever.
-                if self.feed.behind and not self.outbox.full:
-                    await self.feed.catch_up()
-                elif not self.outbox.size:
-                    await self.outbox.filled.wait()
-        except _BROKEN:
-            pass
+            with UntilBroken():
+                while True:
+                    if self.outbox.size:
+                        await self.outbox.send(self._stream)
+                    # Not `elif`: a stream of answers must not keep a watch behind for ever.
+                    if self.feed.behind and not self.outbox.full:
+                        await self.feed.catch_up()
+                    elif not self.outbox.size:
+                        await self.outbox.filled.wait()
         except StoreError as error:
             log.error("connection dropped", reason=str(error), **self.who)
         self.scope.cancel()

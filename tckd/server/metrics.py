@@ -1,7 +1,6 @@
 """The daemon's counters for Prometheus, over the least HTTP that a scraper needs."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
 from typing import Any, Final
 
 import trio
@@ -9,6 +8,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from tckd.server.broken import UntilBroken
 from tckd.server.listeners import Listener, accept_forever
 
 _CONTENT_TYPE: Final = "text/plain; version=0.0.4; charset=utf-8"
@@ -76,7 +76,7 @@ class Metrics(Collector):
         for oldest in self._scrapers[:-_MOST_SCRAPERS]:
             oldest.cancel()
         try:
-            with scope, stream.socket, suppress(trio.BrokenResourceError):
+            with scope, stream.socket, UntilBroken():
                 head = b""
                 while b"\r\n\r\n" not in head:
                     data = await stream.receive_some(_LONGEST_HEAD)

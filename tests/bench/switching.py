@@ -1,7 +1,9 @@
 """Switches a second, and bytes for each task, against peers that do the same shape of work."""
 
+import statistics
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -9,7 +11,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from support.bench import (
     CHECKOUT,
     COUNT,
-    median_of,
+    REPEATS,
     peak_resident,
     peers,
     rate,
@@ -32,44 +34,77 @@ def counters(machines, switches):
     return f"{COUNT}#s {machines}#,({loops};Count)", f"{machines}\n"
 
 
-def best_peer(commands, tasks):
-    rates = {}
+def peer_measures(commands, tasks):
+    def measure(command, turns):
+        return run_peer(command, tasks, turns)[0]
+
+    measures = {}
     for name, millions in PEER_SWITCHES.items():
         turns = max(4, scaled(int(millions * MILLION) // tasks) // 4 * 4)
         if commands[name] is None:
-            print(f"  {name} is missing")
+            print(f"{name} is missing")
         elif name == "trio" and tasks > 100_000:
-            print("  trio is not run with so many tasks")
+            print("trio is not run with so many tasks")
         else:
-            command = commands[name]
-            rates[name] = median_of(lambda: run_peer(command, tasks, turns)[0])  # noqa: B023
-            note(f"  {name}", rates[name] / MILLION, "M/s")
-    rates.pop("C", None)
-    return max(rates.values())
+            measures[name] = partial(measure, commands[name], turns)
+    return measures
 
 
 def compare(commands, what, tasks, ours, target):
-    note(f"{what}: tckd", ours / MILLION, "M/s")
-    at_least("  tckd over the best peer", ours / best_peer(commands, tasks), target, "x")
+    """Returns tckd's rate. All take turns, so that a busy spell on the host meets them alike."""
+    measures = {"tckd": ours, **peer_measures(commands, tasks)}
+    turns = [{name: measure() for name, measure in measures.items()} for _ in range(REPEATS)]
+    rates = {name: statistics.median(turn[name] for turn in turns) for name in measures}
+    print(what)
+    for name, median in rates.items():
+        note(f"  {name}", median / MILLION, "M/s")
+    best = max(median for name, median in rates.items() if name not in ("tckd", "C"))
+    at_least("  tckd over the best peer", rates["tckd"] / best, target, "x")
+    return rates["tckd"]
 
 
-def many_jobs(client, jobs, loops):
-    """One-machine jobs, all running at once: they are submitted paused, and then resumed."""
-    scripts = [{"name": "count.tck", "source": f"{COUNT}e({loops};Count)"}]
-    started = time.perf_counter()
+def many_machines(client, machines):
+    instructions, seconds = timed_job(client, *counters(machines, 600 * MILLION))
+    return instructions / seconds
+
+
+def many_jobs(sources):
+    """The rate of jobs that all run at once: they are submitted paused, and then resumed."""
+    with roomy_daemon() as daemon:
+        client = daemon.connect()
+        started = time.perf_counter()
+        run_together(client, [[{"name": "count.tck", "source": source}] for source in sources])
+        seconds = time.perf_counter() - started
+        return client.call("stats")["instructions"] / seconds
+
+
+def run_together(client, jobs):
     client.socket.settimeout(600)
     ids = []
-    for _ in range(jobs // 100):
+    for start in range(0, len(jobs), 100):
         requests = [
-            client.ask("submit", scripts=scripts, paused=True, watch=True) for _ in range(100)
+            client.ask("submit", scripts=scripts, paused=True, watch=True)
+            for scripts in jobs[start : start + 100]
         ]
         ids += [client.answer(request)["job"] for request in requests]
-    for start in range(0, jobs, 100):
+    for start in range(0, len(jobs), 100):
         for request in [client.ask("resume", job=job) for job in ids[start : start + 100]]:
             client.answer(request)
     for job in ids:
         assert text_of(client.events(job)) == ",0\n"
-    return jobs * loops * 6 / (time.perf_counter() - started)
+
+
+def crowds(commands):
+    jobs = scaled(10_000)
+    alike = [f"{COUNT}e({scaled(10_000)};Count)"] * jobs
+    compare(commands, f"{jobs:,} one-machine jobs", jobs, partial(many_jobs, alike), 2)
+    short = f"{COUNT}e({scaled(2500)};Count)"
+    for what, sources in [
+        ("are a quarter as long", [short] * jobs),
+        ("all differ in their definitions", [short.replace("Count", f"C{n}") for n in range(jobs)]),
+        ("loop outside any definition", [f"e(0;{scaled(3000)};(1;*);times)"] * jobs),
+    ]:
+        note(f"  tckd, if the jobs {what}", many_jobs(sources) / MILLION, "M/s")
 
 
 def memory(commands):
@@ -101,14 +136,11 @@ def main():
     with peers() as commands:
         for machines, target in [(1000, 3), (100_000, 3), (scaled(MILLION), 2)]:
             with roomy_daemon() as daemon:
-                ours = rate(daemon.connect(), *counters(machines, 600 * MILLION))
-            compare(commands, f"{machines:,} machines", machines, ours, target)
+                measure = partial(many_machines, daemon.connect(), machines)
+                ours = compare(commands, f"{machines:,} machines", machines, measure, target)
             if machines == 1000:
                 against_interpreted(ours)
-        jobs = scaled(10_000)
-        with roomy_daemon() as daemon:
-            ours = many_jobs(daemon.connect(), jobs, scaled(2500))
-        compare(commands, f"{jobs:,} one-machine jobs", jobs, ours, 2)
+        crowds(commands)
         memory(commands)
 
 

@@ -33,7 +33,7 @@ class Machine(DataStack):
         self.operation: Operation = HALT
         self.context: Value = None
         self.frames: Frame | None = None
-        # The step may use a cached binding only if it has this key. None has 0.
+        # The step may use a cached binding only if it has this key, and no binding has 0.
         self.scope_key: i64 = 0
         self.z: Value = EMPTY
         self.number = number

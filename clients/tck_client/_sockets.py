@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 from tck_client._channel import CONNECT_SECONDS, LinkError
 from tck_client._settings import Settings, describe
+from tck_client._waiting import short_waits
 
 T = TypeVar("T")
 
@@ -48,6 +49,12 @@ class SocketLink:
             raise LinkError(describe(error)) from None
 
     async def receive(self, timeout: float | None) -> bytes | None:
+        for seconds in short_waits(timeout):
+            if (data := self._receive_within(seconds)) is not None:
+                return data
+        return None
+
+    def _receive_within(self, timeout: float) -> bytes | None:
         try:
             # With no time at all, TLS would raise errors of its own in place of a timeout.
             self.socket.settimeout(1e-6 if timeout == 0 and self._encrypted() else timeout)

@@ -1,6 +1,8 @@
 """The commands that look at jobs and steer them."""
 
 import signal
+import subprocess
+import sys
 
 import pytest
 
@@ -28,6 +30,34 @@ def test_a_job_from_submission_to_removal(tck, raw):
     assert tck("logs", "--tail", "2", job).out == "three\nlast\n"
     assert job in [status["job"] for status in tck.json("ps", "--all")[0]]
     assert tck("rm", job).out == f"job {job}: removed\n"
+
+
+# The handler falls due while a system call goes on, as when the signal just precedes the call.
+UNNOTICED_CTRL_C = """
+import _thread, signal, sys, threading, time
+from tck_client._cli import main
+def interrupt():
+    signal.sigwait([signal.SIGUSR1])
+    time.sleep(0.1)
+    _thread.interrupt_main()
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
+threading.Thread(target=interrupt, daemon=True).start()
+sys.exit(main())
+"""
+
+
+@pytest.mark.parametrize("command", [["submit", "--watch"], ["run"]], ids=["watch", "run"])
+def test_a_ctrl_c_that_ends_no_system_call_is_still_noticed(shared_daemon, raw, command):
+    arguments = ["--address", shared_daemon.address, *command, "-e", "e(1;pp;read)"]
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "-Pc", UNNOTICED_CTRL_C, *arguments], **pipes) as tck:
+        try:
+            assert tck.stdout.readline() == b"1\n"
+            tck.send_signal(signal.SIGUSR1)
+            assert tck.wait(30) == 130
+        finally:
+            tck.kill()
 
 
 def test_ctrl_c_only_detaches_a_watcher(tck, raw):

@@ -1,6 +1,5 @@
 """A job that belongs to this process: it gets our standard input, and dies when we do."""
 
-import select
 import signal
 import sys
 from collections.abc import Callable, Iterator, Mapping
@@ -15,6 +14,7 @@ from tck_client._terminal._input import Input
 from tck_client._terminal._output import Output
 from tck_client._terminal._text import complain
 from tck_client._types import Status
+from tck_client._waiting import ready
 from tckd import protocol
 
 # How soon to ask again whether a busy job wants more input.
@@ -89,7 +89,7 @@ class Attached:
         link = self._feed.channel.link
         assert isinstance(link, SocketLink)
         waited: list[Input | int] = [link.socket.fileno(), self.input]
-        if not self.input.ready and self.input not in select.select(waited, [], [], timeout)[0]:
+        if not self.input.ready and self.input not in ready(waited, [], timeout):
             return
         # The last notification may be older than the last line sent.
         if not self.client.status(self.job)["reading"]:

@@ -2,9 +2,9 @@
 
 import codecs
 import os
-import select
 
 from tck_client._sources import decode_loosely
+from tck_client._waiting import ready
 
 # Lines that a job has not read yet count against its memory, so they go in small lots.
 _READ_SIZE = 1 << 14
@@ -55,6 +55,6 @@ class Input:
     def read(self, *, one_line: bool) -> str | None:
         """Wait, and then `take`."""
         while not self.ready:
-            select.select([self], [], [])
+            ready([self], [], None)
             self.fill()
         return self.take(one_line=one_line)

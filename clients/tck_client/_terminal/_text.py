@@ -5,7 +5,6 @@ and are taken out again on the way to a stream that should not have them.
 """
 
 import os
-import select
 import sys
 from collections.abc import Collection, Sequence
 from typing import IO, TextIO
@@ -13,6 +12,7 @@ from typing import IO, TextIO
 from tck_client._errors import RefusedError, TckError
 from tck_client._terminal._style import faint, style, unstyle
 from tck_client._types import ErrorMap
+from tck_client._waiting import ready
 
 _ESCAPES = {"\n": "\\n", "\t": "\\t", "\r": "\\r"}
 # Not printable to Python, but harmless, and part of how some scripts are spelt.
@@ -99,7 +99,7 @@ def write(stream: TextIO, text: str) -> None:
         try:
             data = data[os.write(stream.fileno(), data) :]
         except BlockingIOError:  # Another program left the shared descriptor non-blocking.
-            select.select([], [stream], [])
+            ready([], [stream], None)
 
 
 def write_styled(stream: TextIO, text: str) -> None:

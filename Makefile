@@ -30,7 +30,7 @@ lint: $(VENV)-interpreted/tools ## Check style, types and layering
 reference: $(VENV)-interpreted/tools ## Regenerate the reference from the words' declarations
 	$(VENV)-interpreted/bin/python -m tckd.reference
 
-bench: $(VENV)/installed $(VENV)/tools ## Run the benchmarks; ONLY="speed latency" picks some
+bench: $(VENV)/installed $(VENV)/tools ## Run the benchmarks; ONLY="switching latency" picks some
 	$(BIN)/python tests/bench $(ONLY)
 
 clean: ## Remove the environments and what builds leave

@@ -47,12 +47,24 @@ INTERPRETED = {
 # and the rest.
 MACHINE = {"node", "meter", "values", "code", "stack", "programs", "triple", "step", "assemble"}
 SHORTCUTS = {"jumps", "loops", "names", "sequences", "verbs", "closure", "marks", "continuation"}
-STEP = {*MACHINE, *SHORTCUTS, "clock", "perform", "executor", "job", "account", "world", "mailbox"}
-TURN = {"scheduler", "run_queue", "entry", "runner", "census", "script", "events", "pool"}
-COLLECTIONS = {"lists", "flat", "tree", "rope", "keys", "dictionary", "structure", "update"}
-ATOMS = {"numbers", "operation", "descend", "match", "index"}
-WORDS = {"shuffles", "control", "processes"}
-INSTRUCTION = {*TURN, *COLLECTIONS, *ATOMS, *WORDS}
+EXECUTION = {"clock", "perform", "executor", "account", "world", "mailbox", "processes"}
+RUNTIME = {"int_ops", "float_ops", "tuple_ops", "list_ops", "getargsfast"}
+STEP = {
+    *MACHINE,
+    *SHORTCUTS,
+    *EXECUTION,
+    *RUNTIME,
+    "lists",
+    "flat",
+    "rope",
+    "shuffles",
+    "control",
+    "census",
+}
+TURN = {"job", "scheduler", "run_queue", "entry", "runner", "script", "events", "pool"}
+COLLECTIONS = {"tree", "keys", "dictionary", "structure", "update", "collections", "strings"}
+ATOMS = {"numbers", "operation", "arithmetic", "comparison", "letters", "descend", "match", "index"}
+INSTRUCTION = {*TURN, *COLLECTIONS, *ATOMS}
 FLAGS = {
     "rest": ["-O1"],
     "step": [
@@ -74,8 +86,11 @@ INLINED = {
     "step": ["step", "_shortcut", "_push", "_shuffle"],
     "shortcuts___verbs": ["apply", "on_integers"],
     "jumps": ["jump", "_call", "_choose", "_taken_before"],
+    "sequences": ["run_sequence"],
     "triple___Machine": ["advance", "call"],
     "stack___DataStack": ["push_integer", "push_object", "drop_object", "peek"],
+    "executor___Executor": ["complete", "execute", "_attempt", "start_meter"],
+    "perform": ["perform", "_act", "_apply", "give", "need"],
 }
 
 
@@ -121,6 +136,8 @@ def prelude(part: str) -> str:
     for name in [*COLD_IN_RUNTIME, *re.findall(COLD, declarations)]:
         lines.append(f"__typeof__({name}) {name} __attribute__((cold));")
     if part == "step":
+        for name in re.findall(r"CPyPy_(?!processes|shuffles|control)\w+", declarations):
+            lines.append(f"__typeof__({name}) {name} __attribute__((cold));")
         for name in [f"CPyDef_{owner}___{each}" for owner in INLINED for each in INLINED[owner]]:
             lines.append(f"__typeof__({name}) {name} __attribute__((always_inline));")
     return "\n".join(lines) + "\n"
@@ -128,7 +145,11 @@ def prelude(part: str) -> str:
 
 class BuildInParts(build_ext):
     def build_extension(self, ext: Extension) -> None:
-        modules = [Path(source) for source in ext.sources if "__native_" in Path(source).name]
+        modules = [
+            Path(source)
+            for source in ext.sources
+            if "__native_" in Path(source).name or Path(source).stem in RUNTIME
+        ]
         if modules:
             parts = {part: prelude(part) for part in FLAGS}
             for path in modules:

@@ -10,6 +10,7 @@ from tckd.k.collections.keys import (
     add_key,
     make_index,
     number_of,
+    only_number_of,
     position_of,
     remove_number,
 )
@@ -131,6 +132,8 @@ def without_key(dictionary: Dictionary, name: str, meter: Meter) -> Dictionary:
 
 
 def _position(dictionary: Dictionary, name: str, meter: Meter) -> i64:
+    if dictionary.removed is None:
+        return only_number_of(dictionary.index, name, meter)
     return position_of(number_of(dictionary.index, name, meter), dictionary.removed)
 
 

@@ -48,25 +48,37 @@ def list_bytes(kind: i64, count: int) -> int:
     """The size of a new list, apart from any items that other lists may share."""
     if count > SHORT_MAX:
         return LIST_BYTES + (4 if kind == CHARACTER else 8) * count
-    return LIST_BYTES + (BOXED_BYTES if kind in (INTEGER, FLOAT) else 8) * count
+    return short_bytes(kind, count)
+
+
+def short_bytes(kind: i64, count: i64) -> i64:
+    """As `list_bytes`, for a `Short`."""
+    if kind in (INTEGER, FLOAT):
+        return LIST_BYTES + BOXED_BYTES * count
+    return LIST_BYTES + 8 * count
 
 
 def pair(first: Value, second: Value) -> Short:
     kind = kind_of(first)
-    return Short(kind if kind == kind_of(second) else GENERAL, (first, second))
+    return Short(kind if kind == kind_of(second) else i64(GENERAL), (first, second))
+
+
+def common_kind(items: tuple[Value, ...]) -> i64:
+    """The kind of the list of these items, of which there is at least one."""
+    kind = kind_of(items[0])
+    for item in items:
+        if kind == GENERAL or kind_of(item) != kind:
+            return GENERAL
+    return kind
 
 
 def make_short(kind: i64, items: tuple[Value, ...], meter: Meter) -> Short:
     """The list of a few items. If `kind` is general, they may still turn out to be a vector."""
-    count = len(items)
+    count: i64 = len(items)
     if kind == GENERAL and count:
-        kind = kind_of(items[0])
-        for item in items:
-            if kind == GENERAL or kind_of(item) != kind:
-                kind = GENERAL
-                break
+        kind = common_kind(items)
     meter.work(2 + count)
-    meter.reserve(list_bytes(kind, count))
+    meter.reserve(short_bytes(kind, count))
     return Short(kind, items)
 
 
@@ -224,8 +236,13 @@ def item_at(values: List, index: i64) -> Value:
     if isinstance(values, Short):
         return values.items[index]
     assert isinstance(values, Long)
-    item = values.array.item(index)
-    return char(item) if values.kind == CHARACTER else item
+    # This takes half the time of the array's `item` method.
+    item = values.array[index]
+    if holds_objects(values.kind):
+        return item
+    if values.kind == FLOAT:
+        return float(item)
+    return char(int(item)) if values.kind == CHARACTER else int(item)
 
 
 def chunk_at(values: List, start: int, meter: Meter, size: int = CHUNK) -> list[Value]:

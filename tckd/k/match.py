@@ -41,6 +41,9 @@ def matches(x: Value, y: Value, meter: Meter) -> bool:
         return isinstance(y, int) and x == y
     if x is None or y is None:
         return x is y
+    if isinstance(x, Symbol):
+        meter.work(len(x.name) >> 6)
+        return isinstance(y, Symbol) and x.name == y.name
     if kind_of(x) != GENERAL:
         return kind_of(x) == kind_of(y) and _order_atoms(x, y, True, meter) == 0
     if isinstance(x, Short) and isinstance(y, Short):

@@ -88,21 +88,22 @@ class Meter:
 
     def reserve(self, size: int) -> None:
         """Announce bytes that are about to be allocated for a result."""
-        if size > self._left():
+        wanted = _bounded(size)
+        if wanted > self._left():
             raise NoRoomError
-        needed = self._bytes_needed() + size
+        needed = self._bytes_needed() + wanted
         if needed > self._bytes_allowed:
             self._call_poll(needed)
-        self.allocated += size
+        self.allocated += wanted
 
     def expect(self, size: int) -> None:
         """Refuse at once a result of at least this size, whose parts will be reserved in turn."""
-        if size > self._left():
+        if _bounded(size) > self._left():
             raise NoRoomError
 
     def scratch(self, size: int) -> None:
         """Announce the peak of temporary bytes, which are freed before the result is returned."""
-        if size > self._left() + int(self._scratch_room):
+        if _bounded(size) > self._left() + self._scratch_room:
             raise NoRoomError
         self.borrow(size)
 
@@ -130,9 +131,13 @@ class Meter:
         self._bytes_allowed = needed + _POLL_BYTES
         self._poll(max(self.units, 1), max(needed, 0))
 
-    def _left(self) -> int:
-        """The bytes that may still be allocated.
-
-        The result is not an i64, because a size that is compared with it may be far beyond 64 bits.
-        """
+    def _left(self) -> i64:
+        """The bytes that may still be allocated."""
         return self.room - self.allocated
+
+
+def _bounded(size: int) -> i64:
+    """A size may be far beyond 64 bits. Such a size is cut to one that no room can hold."""
+    if size < 2 * UNBOUNDED:
+        return size
+    return 2 * UNBOUNDED

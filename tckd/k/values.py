@@ -225,19 +225,18 @@ def kind_of(value: Value) -> i64:
         return CHARACTER
     if isinstance(value, Symbol):
         return SYMBOL
-    # A failed test for a float is slow in the compiled build, so the commonest case comes first.
-    return GENERAL if isinstance(value, Short) or not isinstance(value, float) else FLOAT
+    return i64(FLOAT) if type(value) is float else i64(GENERAL)
 
 
 def joined_kind(first: List, second: List) -> i64:
     """The kind of the list that has the items of both."""
     if not first.count or not second.count:
         return first.kind if first.count else second.kind
-    return first.kind if first.kind == second.kind else GENERAL
+    return first.kind if first.kind == second.kind else i64(GENERAL)
 
 
 def height_of(tree: List) -> i64:
-    return tree.height if isinstance(tree, Tree) else 0
+    return tree.height if isinstance(tree, Tree) else i64(0)
 
 
 def describe(value: Value) -> str:
@@ -253,6 +252,6 @@ def describe(value: Value) -> str:
 
 def resolve(value: Value, meter: Meter) -> Value:
     """The value itself, but never a `Deferred`."""
-    if isinstance(value, (Short, int)) or not isinstance(value, Deferred):
+    if isinstance(value, Short) or kind_of(value) != GENERAL:
         return value
-    return value.resolve(meter)
+    return value.resolve(meter) if isinstance(value, Deferred) else value

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import TypeAlias, final
 
+from tckd.k.atomic.operation import Operation
 from tckd.k.meter import Meter
 from tckd.k.values import Function, Value
 
@@ -15,6 +16,7 @@ class Verb(Function):
     """A monad, whose family is its glyph and a colon, or a dyad, whose family is its glyph.
 
     Each example is a script of one line and what it prints. `postfix` is one in that notation.
+    `atomic` is what it does to numbers, if it takes any and never fails on them.
     """
 
     def __init__(
@@ -26,6 +28,7 @@ class Verb(Function):
         postfix: tuple[str, str],
         monad: Monad | None = None,
         dyad: Dyad | None = None,
+        atomic: Operation | None = None,
     ) -> None:
         super().__init__(spelling)
         self.title = title
@@ -34,6 +37,7 @@ class Verb(Function):
         self.postfix_examples = [postfix]
         self.monad = monad
         self.dyad = dyad
+        self.atomic = atomic
 
 
 @final

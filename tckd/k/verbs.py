@@ -14,6 +14,7 @@ MONADS: Final = [
         [("~3 0 -1", "0 1 0")],
         postfix=("[0 5 0.0] ~:", "[1 0 1]"),
         monad=comparison.not_,
+        atomic=comparison.NOT,
     ),
     Verb(
         "!:",
@@ -86,6 +87,7 @@ MONADS: Final = [
         [("_2.7 -2.7", "2 -3"), ("_0.3%0.1", "3")],
         postfix=("[2.7 -2.7] _:", "[2 -3]"),
         monad=arithmetic.floor,
+        atomic=arithmetic.FLOOR,
     ),
     Verb(
         "-:",
@@ -94,6 +96,7 @@ MONADS: Final = [
         [("-(1;2 -3)", "(-1;-2 3)")],
         postfix=("[1 [2 -3]] -:", "[-1 [-2 3]]"),
         monad=arithmetic.negate,
+        atomic=arithmetic.NEGATE,
     ),
     Verb(
         "+:",
@@ -188,6 +191,7 @@ DYADS: Final = [
         [('1!"abc"', '"bca"'), ("7 -7!3", "1 2")],
         postfix=('1 "abc" ! 7 3 !', '"bca" 1'),
         dyad=structure.rotate_or_modulus,
+        atomic=arithmetic.MODULUS,
     ),
     Verb(
         "@",
@@ -224,6 +228,7 @@ DYADS: Final = [
         [("1 6%4", "0.25 1.5"), ("1 0%0", "0i 0n")],
         postfix=("1 4 %", "0.25"),
         dyad=arithmetic.divide,
+        atomic=arithmetic.DIVIDE,
     ),
     Verb(
         "^",
@@ -232,6 +237,7 @@ DYADS: Final = [
         [("2^1 2 10", "2 4 1024.0")],
         postfix=("2 10 ^", "1024.0"),
         dyad=arithmetic.power,
+        atomic=arithmetic.POWER,
     ),
     Verb(
         "&",
@@ -240,6 +246,7 @@ DYADS: Final = [
         [("1 5&3", "1 3")],
         postfix=("[1 5] 3 &", "[1 3]"),
         dyad=arithmetic.minimum,
+        atomic=arithmetic.MINIMUM,
     ),
     Verb(
         "*",
@@ -248,6 +255,7 @@ DYADS: Final = [
         [("2*(1;2 3)", "(2;4 6)")],
         postfix=("2 [1 2 3] *", "[2 4 6]"),
         dyad=arithmetic.times,
+        atomic=arithmetic.TIMES,
     ),
     Verb(
         "_",
@@ -265,6 +273,7 @@ DYADS: Final = [
         [("5-1 2", "4 3")],
         postfix=("5 2 -", "3"),
         dyad=arithmetic.minus,
+        atomic=arithmetic.MINUS,
     ),
     Verb(
         "+",
@@ -273,6 +282,7 @@ DYADS: Final = [
         [("1 2+10 20", "11 22"), ("0I+1", "0N")],
         postfix=("[1 2] [10 20] +", "[11 22]"),
         dyad=arithmetic.plus,
+        atomic=arithmetic.PLUS,
     ),
     Verb(
         "=",
@@ -281,6 +291,7 @@ DYADS: Final = [
         [('"cab"="a"', "0 1 0"), ("0.3=0.1+0.2", "1")],
         postfix=('"cab" \'a =', "[0 1 0]"),
         dyad=comparison.equal,
+        atomic=comparison.EQUAL,
     ),
     Verb(
         "|",
@@ -289,6 +300,7 @@ DYADS: Final = [
         [("1 5|3", "3 5")],
         postfix=("[1 5] 3 |", "[3 5]"),
         dyad=arithmetic.maximum,
+        atomic=arithmetic.MAXIMUM,
     ),
     Verb(
         ":",
@@ -305,6 +317,7 @@ DYADS: Final = [
         [("1 2 3<2", "1 0 0"), ("`a<`b", "1")],
         postfix=("[1 2 3] 2 <", "[1 0 0]"),
         dyad=comparison.less,
+        atomic=comparison.LESS,
     ),
     Verb(
         ",",
@@ -321,6 +334,7 @@ DYADS: Final = [
         [("1 2 3>2", "0 0 1")],
         postfix=("[1 2 3] 2 >", "[0 0 1]"),
         dyad=comparison.more,
+        atomic=comparison.MORE,
     ),
     Verb(
         ".",

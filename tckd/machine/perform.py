@@ -25,6 +25,7 @@ from tckd.machine.program.programs import (
 from tckd.machine.state.continuation import named_values
 from tckd.machine.state.triple import Machine
 from tckd.machine.word import Bound, Word
+from tckd.machine.words.processes import receive, send
 
 
 def perform(machine: Machine, host: Host) -> None:
@@ -35,7 +36,12 @@ def perform(machine: Machine, host: Host) -> None:
     machine.advance()
     try:
         instruction = operation.value
-        if isinstance(instruction, Word):
+        if operation.opcode == opcodes.SEND:
+            need(machine, 2)
+            send(machine, host)
+        elif operation.opcode == opcodes.RECEIVE:
+            receive(machine)
+        elif isinstance(instruction, Word):
             _act(instruction, context if is_mark(operation) else None, machine, host)
         elif isinstance(instruction, Verb):
             _apply(instruction, machine, host)
@@ -134,10 +140,13 @@ def _apply(verb: Verb, machine: Machine, host: Host) -> None:
 
 def give(machine: Machine, host: Host, operands: i64, result: Value) -> None:
     """Put a verb's result in the place of its operands."""
-    if not isinstance(result, Evaluation):
+    if isinstance(result, Evaluation):
+        _evaluate(machine, host, operands, result.operand)
+    else:
         machine.replace(operands, result)
-        return
-    text = result.operand
+
+
+def _evaluate(machine: Machine, host: Host, operands: i64, text: Value) -> None:
     if isinstance(text, Symbol):
         value = VERBS.get(text.name) or host.look_up(machine, text.name).value
         machine.replace(operands, value)
@@ -149,7 +158,11 @@ def give(machine: Machine, host: Host, operands: i64, result: Value) -> None:
 
 def need(machine: Machine, count: i64) -> None:
     if not machine.holds(count):
-        raise KError("stack", f"needs {count} item{'' if count == 1 else 's'}")
+        raise _too_few(count)
+
+
+def _too_few(count: i64) -> KError:
+    return KError("stack", f"needs {count} item{'' if count == 1 else 's'}")
 
 
 def arguments_for(function: Lambda, machine: Machine) -> tuple[Value, ...]:

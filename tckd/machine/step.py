@@ -4,24 +4,21 @@ A shortcut cannot fail and needs nothing from the job. Wherever one does not app
 declines, with the triple unchanged, and `perform` executes the instruction in full.
 """
 
-from typing import Final
-
 from mypy_extensions import i64
 
 from tckd.k.lists import LIST_BYTES, pair
 from tckd.k.values import INTEGER, Short
 from tckd.machine.program import opcodes
+from tckd.machine.program.code import value_in
 from tckd.machine.program.programs import SUBSTITUTED_BYTES, substitute
 from tckd.machine.shortcuts.jumps import DECLINED, jump
 from tckd.machine.shortcuts.names import make_closure
-from tckd.machine.shortcuts.sequences import run_sequence
+from tckd.machine.shortcuts.sequences import LONGEST_SEQUENCE, run_sequence
 from tckd.machine.shortcuts.verbs import apply
 from tckd.machine.state.stack import INTEGER_TAG, TOP_TWO, TWO_INTEGERS
 from tckd.machine.state.triple import Machine
 from tckd.machine.word import Bound
 from tckd.machine.words.processes import accept
-
-_LONGEST_SEQUENCE: Final = 3
 
 
 def step(machine: Machine) -> bool:
@@ -44,7 +41,7 @@ def step_alone(machine: Machine, budget: i64) -> i64:
     """
     done: i64 = 0
     while done < budget:
-        if machine.operation.consumer and done + _LONGEST_SEQUENCE <= budget:
+        if machine.operation.consumer and done + LONGEST_SEQUENCE <= budget:
             executed = run_sequence(machine, machine.operation)
             if executed:
                 done += executed
@@ -70,9 +67,7 @@ def _push(machine: Machine, opcode: i64) -> bool:
     elif opcode == opcodes.PUSH_OBJECT:
         machine.push_object(machine.operation.value)
     elif opcode == opcodes.LOCAL:
-        named = machine.context
-        assert isinstance(named, tuple)
-        machine.push(named[machine.operation.number])
+        machine.push(value_in(machine.context, machine.operation.number))
     elif opcode == opcodes.CLOSURE:
         return make_closure(machine)
     elif opcode == opcodes.PARAMETER:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Final, TypeAlias, final
 
 from mypy_extensions import i64, mypyc_attr
 
+from tckd.k.atomic.operation import Operation
 from tckd.k.values import Function, Value
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ class Word(Function):
         self.examples: list[tuple[str, str]] = []
         self.postfix_examples: list[tuple[str, str]] = []
         self.shown: str | None = None
+        # As `Verb.atomic`.
+        self.atomic: Operation | None = None
         # The cache of `code.mark`.
         self.mark: object = None
 
@@ -65,6 +68,7 @@ def word(
     summary: str,
     *examples: tuple[str, str],
     postfix: tuple[str, str] | None = None,
+    atomic: Operation | None = None,
 ) -> Callable[[Action], Word]:
     """Declare a word. Its effect, such as `X Y → Y X`, says how many items it needs.
 
@@ -76,6 +80,7 @@ def word(
         declared = WORDS[name] = Word(name, len(taken.split()) if arrow else 0, action)
         declared.effect = effect
         declared.summary = summary
+        declared.atomic = atomic
         declared.examples = list(examples)
         declared.postfix_examples = [] if postfix is None else [postfix]
         return declared

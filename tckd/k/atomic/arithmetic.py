@@ -184,16 +184,16 @@ class _Floor(Operation):
         out[:] = numbers.floors(x)
 
 
-_PLUS: Final = _Plus()
-_MINUS: Final = _Minus()
-_TIMES: Final = _Times()
-_DIVIDE: Final = _Divide(FLOAT, cost=2)
-_POWER: Final = _Power(FLOAT, cost=12)
-_MODULUS: Final = _Modulus(cost=10)
-_MINIMUM: Final = _Minimum(cost=2)
-_MAXIMUM: Final = _Maximum(cost=2)
-_NEGATE: Final = _Negate()
-_FLOOR: Final = _Floor(INTEGER, cost=5)
+PLUS: Final = _Plus()
+MINUS: Final = _Minus()
+TIMES: Final = _Times()
+DIVIDE: Final = _Divide(FLOAT, cost=2)
+POWER: Final = _Power(FLOAT, cost=12)
+MODULUS: Final = _Modulus(cost=10)
+MINIMUM: Final = _Minimum(cost=2)
+MAXIMUM: Final = _Maximum(cost=2)
+NEGATE: Final = _Negate()
+FLOOR: Final = _Floor(INTEGER, cost=5)
 
 
 def plus(x: Value, y: Value, meter: Meter) -> Value:
@@ -201,7 +201,7 @@ def plus(x: Value, y: Value, meter: Meter) -> Value:
         return wrap(x + y)
     if isinstance(x, float) and isinstance(y, float):
         return x + y
-    return descend(_PLUS, x, y, meter)
+    return descend(PLUS, x, y, meter)
 
 
 def minus(x: Value, y: Value, meter: Meter) -> Value:
@@ -209,7 +209,7 @@ def minus(x: Value, y: Value, meter: Meter) -> Value:
         return wrap(x - y)
     if isinstance(x, float) and isinstance(y, float):
         return x - y
-    return descend(_MINUS, x, y, meter)
+    return descend(MINUS, x, y, meter)
 
 
 def times(x: Value, y: Value, meter: Meter) -> Value:
@@ -217,41 +217,41 @@ def times(x: Value, y: Value, meter: Meter) -> Value:
         return wrap(x * y)
     if isinstance(x, float) and isinstance(y, float):
         return x * y
-    return descend(_TIMES, x, y, meter)
+    return descend(TIMES, x, y, meter)
 
 
 def divide(x: Value, y: Value, meter: Meter) -> Value:
-    return descend(_DIVIDE, x, y, meter)
+    return descend(DIVIDE, x, y, meter)
 
 
 def power(x: Value, y: Value, meter: Meter) -> Value:
-    return descend(_POWER, x, y, meter)
+    return descend(POWER, x, y, meter)
 
 
 def modulus(x: Value, y: Value, meter: Meter) -> Value:
     """The remainders of x by an atom."""
-    return descend(_MODULUS, x, y, meter)
+    return descend(MODULUS, x, y, meter)
 
 
 def minimum(x: Value, y: Value, meter: Meter) -> Value:
     if isinstance(x, int) and isinstance(y, int):
         return min(x, y)
-    return descend(_MINIMUM, x, y, meter)
+    return descend(MINIMUM, x, y, meter)
 
 
 def maximum(x: Value, y: Value, meter: Meter) -> Value:
     if isinstance(x, int) and isinstance(y, int):
         return max(x, y)
-    return descend(_MAXIMUM, x, y, meter)
+    return descend(MAXIMUM, x, y, meter)
 
 
 def negate(x: Value, meter: Meter) -> Value:
-    return wrap(-x) if isinstance(x, int) else descend(_NEGATE, x, 0, meter)
+    return wrap(-x) if isinstance(x, int) else descend(NEGATE, x, 0, meter)
 
 
 def reciprocal(x: Value, meter: Meter) -> Value:
-    return descend(_DIVIDE, 1.0, x, meter)
+    return descend(DIVIDE, 1.0, x, meter)
 
 
 def floor(x: Value, meter: Meter) -> Value:
-    return descend(_FLOOR, x, 0, meter)
+    return descend(FLOOR, x, 0, meter)

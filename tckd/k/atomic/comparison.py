@@ -81,10 +81,10 @@ class _Not(Operation):
         return super().refusal(x, y)
 
 
-_LESS: Final = _Less(INTEGER, compares=True, cost=3)
-_MORE: Final = _More(INTEGER, compares=True, cost=3)
-_EQUAL: Final = _Equal(INTEGER, compares=True, cost=3)
-_NOT: Final = _Not(INTEGER)
+LESS: Final = _Less(INTEGER, compares=True, cost=3)
+MORE: Final = _More(INTEGER, compares=True, cost=3)
+EQUAL: Final = _Equal(INTEGER, compares=True, cost=3)
+NOT: Final = _Not(INTEGER)
 
 # Every answer that `~:` can give for a pair of integers, which is how programs choose a branch.
 _NOT_OF_PAIR: Final = [pair(first, second) for first in (0, 1) for second in (0, 1)]
@@ -93,19 +93,19 @@ _NOT_OF_PAIR: Final = [pair(first, second) for first in (0, 1) for second in (0,
 def less(x: Value, y: Value, meter: Meter) -> Value:
     if isinstance(x, int) and isinstance(y, int):
         return 1 if x < y else 0
-    return descend(_LESS, x, y, meter)
+    return descend(LESS, x, y, meter)
 
 
 def more(x: Value, y: Value, meter: Meter) -> Value:
     if isinstance(x, int) and isinstance(y, int):
         return 1 if x > y else 0
-    return descend(_MORE, x, y, meter)
+    return descend(MORE, x, y, meter)
 
 
 def equal(x: Value, y: Value, meter: Meter) -> Value:
     if isinstance(x, int) and isinstance(y, int):
         return 1 if x == y else 0
-    return descend(_EQUAL, x, y, meter)
+    return descend(EQUAL, x, y, meter)
 
 
 def not_(x: Value, meter: Meter) -> Value:
@@ -115,7 +115,7 @@ def not_(x: Value, meter: Meter) -> Value:
         first, second = x.items[0], x.items[1]
         if isinstance(first, int) and isinstance(second, int):
             return _NOT_OF_PAIR[(2 if first == 0 else 0) + (1 if second == 0 else 0)]
-    return descend(_NOT, x, 0, meter)
+    return descend(NOT, x, 0, meter)
 
 
 def match(x: Value, y: Value, meter: Meter) -> Value:

@@ -75,12 +75,12 @@ class _Elementary(Operation):
 
 
 _QUOTIENT: Final = _Quotient(cost=10)
-_ABSOLUTE: Final = _Absolute()
-_SQRT: Final = _Elementary(math.sqrt, np.sqrt, 2)
-_EXP: Final = _Elementary(math.exp, np.exp, 8)
-_LOG: Final = _Elementary(math.log, np.log, 8)
-_SIN: Final = _Elementary(math.sin, np.sin, 12)
-_COS: Final = _Elementary(math.cos, np.cos, 12)
+ABSOLUTE: Final = _Absolute()
+SQRT: Final = _Elementary(math.sqrt, np.sqrt, 2)
+EXP: Final = _Elementary(math.exp, np.exp, 8)
+LOG: Final = _Elementary(math.log, np.log, 8)
+SIN: Final = _Elementary(math.sin, np.sin, 12)
+COS: Final = _Elementary(math.cos, np.cos, 12)
 
 
 def quotient(x: Value, y: Value, meter: Meter) -> Value:
@@ -88,27 +88,27 @@ def quotient(x: Value, y: Value, meter: Meter) -> Value:
 
 
 def absolute(x: Value, meter: Meter) -> Value:
-    return descend(_ABSOLUTE, x, 0, meter)
+    return descend(ABSOLUTE, x, 0, meter)
 
 
 def square_root(x: Value, meter: Meter) -> Value:
-    return descend(_SQRT, x, 0, meter)
+    return descend(SQRT, x, 0, meter)
 
 
 def exponential(x: Value, meter: Meter) -> Value:
-    return descend(_EXP, x, 0, meter)
+    return descend(EXP, x, 0, meter)
 
 
 def logarithm(x: Value, meter: Meter) -> Value:
-    return descend(_LOG, x, 0, meter)
+    return descend(LOG, x, 0, meter)
 
 
 def sine(x: Value, meter: Meter) -> Value:
-    return descend(_SIN, x, 0, meter)
+    return descend(SIN, x, 0, meter)
 
 
 def cosine(x: Value, meter: Meter) -> Value:
-    return descend(_COS, x, 0, meter)
+    return descend(COS, x, 0, meter)
 
 
 def _division_by_zero() -> KError:

@@ -27,6 +27,7 @@ from tckd.k.lists import (
     make_short,
     narrow,
     new_array,
+    short_bytes,
 )
 from tckd.k.meter import Meter
 from tckd.k.numbers import integer_text
@@ -110,7 +111,7 @@ def concatenate(first: List, second: List, meter: Meter) -> List:
     count = first.count + second.count
     if count <= SHORT_MAX and isinstance(first, Short) and isinstance(second, Short):
         meter.work(2 + count // 2)
-        meter.reserve(list_bytes(GENERAL, count) + BOXED_BYTES)
+        meter.reserve(short_bytes(GENERAL, count) + BOXED_BYTES)
         return Short(kind, first.items + second.items)
     array = new_array(kind, count, meter)
     _place(first, kind, array, 0, meter)
@@ -122,9 +123,11 @@ def cons(item: Value, values: Short, meter: Meter) -> Short:
     """A list that has room for one more item, with this one in front."""
     kind = kind_of(item)
     meter.work(2 + values.count // 2)
-    meter.reserve(list_bytes(GENERAL, values.count + 1) + BOXED_BYTES)
+    meter.reserve(short_bytes(GENERAL, values.count + 1) + BOXED_BYTES)
+    if values.count and kind != values.kind:
+        kind = GENERAL
     first: tuple[Value, ...] = (item,)
-    return Short(GENERAL if values.count and kind != values.kind else kind, first + values.items)
+    return Short(kind, first + values.items)
 
 
 def replace(values: List, index: i64, item: Value, meter: Meter) -> List:
@@ -138,7 +141,7 @@ def replace(values: List, index: i64, item: Value, meter: Meter) -> List:
     items = items_of(values, meter)
     items[index] = item
     if kind_of(item) == values.kind:
-        meter.reserve(list_bytes(GENERAL, values.count) + BOXED_BYTES)
+        meter.reserve(short_bytes(GENERAL, values.count) + BOXED_BYTES)
         return Short(values.kind, tuple(items))
     return make_list_of_new(items, meter)
 

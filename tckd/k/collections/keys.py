@@ -75,6 +75,17 @@ def number_of(index: KeyIndex, name: str, meter: Meter) -> i64:
     return MISSING
 
 
+def only_number_of(index: KeyIndex, name: str, meter: Meter) -> i64:
+    """As `number_of`, if no key has been removed. The largest layer is then searched first."""
+    below = index.below
+    if below is not None:
+        found = only_number_of(below, name, meter)
+        if found != MISSING:
+            return found
+    meter.work(2 + len(name) // 16)
+    return index.numbers.get(name, MISSING)
+
+
 def position_of(number: i64, removed: Removed | None) -> i64:
     """Where the key with this number is, or `MISSING` if it has been removed."""
     if removed is None or number == MISSING:
@@ -86,7 +97,7 @@ def position_of(number: i64, removed: Removed | None) -> i64:
         if removed.span == 1:
             return MISSING
         if number & (removed.span >> 1):
-            position -= 0 if removed.low is None else removed.low.count
+            position -= i64(0) if removed.low is None else removed.low.count
             removed = removed.high
         else:
             removed = removed.low

@@ -38,9 +38,8 @@ def cons(item: Value, values: List, meter: Meter) -> List:
     if isinstance(values, Short) and values.count < SHORT_MAX:
         return flat.cons(item, values, meter)
     if isinstance(values, Rope) and values.front.count < SHORT_MAX:
-        check_size(
-            values.kind if kind_of(item) == values.kind else GENERAL, values.count + 1, meter
-        )
+        kind = values.kind if kind_of(item) == values.kind else i64(GENERAL)
+        check_size(kind, values.count + 1, meter)
         return _rope(flat.cons(item, values.front, meter), values.body, values.back, meter)
     return concatenate(make_short(GENERAL, (item,), meter), values, meter)
 

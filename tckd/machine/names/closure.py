@@ -9,7 +9,7 @@ from tckd.k.meter import Meter
 from tckd.k.node import Node
 from tckd.k.values import Deferred, Function, List, Symbol, Value
 from tckd.machine.program import opcodes
-from tckd.machine.program.code import CODE_BYTES, Code, Operation
+from tckd.machine.program.code import CODE_BYTES, Code, Operation, as_context, value_in
 from tckd.machine.word import Bound, internal
 
 if TYPE_CHECKING:
@@ -43,16 +43,16 @@ class Quotation(Node):
 class Closure(Deferred):
     """A quotation with a value for each of its free names. To a verb it is a list."""
 
-    def __init__(self, quotation: Quotation, values: tuple[Value, ...]) -> None:
+    def __init__(self, quotation: Quotation, context: Value) -> None:
         super().__init__()
         self.quotation: Final = quotation
-        self.values: Final = values
+        self.context: Final = context
 
     def build(self, meter: Meter) -> List:
         code = self.quotation.code
         items = self._planned_items(meter)
         if items is None:
-            return _built(code, environment(code.free, self.values, meter), meter)
+            return _built(code, environment(code.free, self.context, meter), meter)
         built = make_list(items, meter)
         built.places = code.places
         return built
@@ -72,9 +72,9 @@ class Closure(Deferred):
             plan = plans[index]
             if plan.opcode == opcodes.CLOSURE and isinstance(item, OpenList):
                 meter.reserve(CLOSURE_BYTES + CONTEXT_BYTES)
-                items.append(Closure(item.quotation, plan.select(self.values)))
+                items.append(Closure(item.quotation, plan.select(self.context)))
             elif plan.opcode == opcodes.LOCAL:
-                items.append(_pushing(self.values[plan.number], meter))
+                items.append(_pushing(value_in(self.context, plan.number), meter))
             elif plan.opcode < 0:
                 items.append(item)
             else:
@@ -155,9 +155,8 @@ def environment(names: tuple[str, ...], context: Value, meter: Meter) -> dict[st
     """The values in a context, by name."""
     if not names:
         return {}
-    assert isinstance(context, tuple)
     meter.work(2 * len(names))
-    return {name: context[slot] for slot, name in enumerate(names)}
+    return {name: value_in(context, slot) for slot, name in enumerate(names)}
 
 
 def fill(item: Value, values: dict[str, Value], meter: Meter) -> Value:
@@ -201,7 +200,7 @@ def _fill_list(unfilled: OpenList, values: dict[str, Value], meter: Meter) -> Va
         meter.reserve(2 * CODE_BYTES + 64 * len(known))
         return OpenList(unfilled.quotation, known)
     meter.reserve(CLOSURE_BYTES + CONTEXT_BYTES + 8 * len(free))
-    return Closure(unfilled.quotation, tuple([known[name] for name in free]))
+    return Closure(unfilled.quotation, as_context(tuple([known[name] for name in free])))
 
 
 def _built(code: Code, values: dict[str, Value], meter: Meter) -> List:

@@ -104,7 +104,7 @@ class _Planner:
         self._meter.work(4 * len(names))
         self._charge(8 * len(names))
         plan.slots = tuple([self._slots[name] for name in names])
-        plan.selects_all = names == plan.names
+        plan.selects_all = bool(names) and names == plan.names
 
     def _capture(self, body: OpenList, opcode: i64) -> Plan:
         free = body.quotation.code.free

@@ -17,7 +17,7 @@ from tckd.machine.names.closure import (
     name_in,
     quote,
 )
-from tckd.machine.program.code import Plan, mark
+from tckd.machine.program.code import Plan, as_context, mark, values_in
 from tckd.machine.scope import BINDING_BYTES
 from tckd.machine.state.continuation import VIEW_BYTES, StackView, as_cells, stack_items
 from tckd.machine.state.triple import Machine
@@ -42,7 +42,7 @@ def bind(machine: Machine, host: Host, pattern: Value, plan: Plan, context: Valu
     for key, value in shared:
         host.assign(machine, key, quote(value))
     machine.drop(count)
-    return plan.select(context) + tuple([value for _, value in named])
+    return as_context(values_in(plan.select(context)) + tuple([value for _, value in named]))
 
 
 def _match(parts: list[Value], values: list[Value], meter: Meter) -> list[tuple[str, Value]]:

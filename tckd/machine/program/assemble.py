@@ -40,6 +40,7 @@ def assemble(code: Code, meter: Meter) -> Operation:
         plan = None if plans is None or plans[index].opcode < 0 else plans[index]
         first = Operation(_opcode(item) if plan is None else plan.opcode, item, first, code, index)
         if plan is not None:
+            first.plan = plan
             first.number = plan.number
         elif first.opcode == opcodes.PUSH_INTEGER:
             assert isinstance(item, int)
@@ -58,12 +59,14 @@ def assemble(code: Code, meter: Meter) -> Operation:
 
 def _consumer(first: Operation) -> i64:
     """As `Operation.consumer`."""
+    if first.opcode == opcodes.GROUP:
+        return opcodes.CLOSE_GROUP
     second = first.rest
     if second is None:
         return 0
     opcode = second.opcode
     if first.opcode == opcodes.PUSH_INTEGER:
-        return opcode if opcodes.ADD <= opcode < opcodes.NOT else 0
+        return opcode if opcodes.ADD <= opcode < opcodes.DYAD else i64(0)
     if not _pushes_program(first):
         return 0
     if opcode in (opcodes.RUN, opcodes.DIP, opcodes.CHOOSE):
@@ -84,7 +87,7 @@ def _opcode(item: Value) -> i64:
     if isinstance(item, int):
         return opcodes.PUSH_INTEGER if -SMALL < item < SMALL else opcodes.PUSH_OBJECT
     if isinstance(item, (Word, Verb)):
-        return opcodes.SHORTCUTS.get(item.family, opcodes.OTHER)
+        return _built_in_opcode(item)
     if isinstance(item, Bound):
         return _bound_opcode(item)
     if isinstance(item, Symbol):
@@ -96,6 +99,14 @@ def _opcode(item: Value) -> i64:
     if isinstance(item, Template):
         return opcodes.OTHER if item.uses >> FEW_ARGUMENTS else opcodes.TEMPLATE
     return opcodes.OTHER if isinstance(item, Function) else opcodes.PUSH_OBJECT
+
+
+def _built_in_opcode(item: Word | Verb) -> i64:
+    opcode = opcodes.BY_NAME.get(item.family, opcodes.OTHER)
+    if opcode != opcodes.OTHER or item.atomic is None:
+        return opcode
+    is_monad = item.needs == 1 if isinstance(item, Word) else item.monad is not None
+    return opcodes.MONAD if is_monad else opcodes.DYAD
 
 
 def _bound_opcode(item: Bound) -> i64:
@@ -137,7 +148,7 @@ def _find_entry(program: Value, meter: Meter) -> Operation:
 
 def context_of(program: Value) -> Value:
     if isinstance(program, Closure):
-        return program.values
+        return program.context
     return program.arguments if isinstance(program, Substituted) else None
 
 

@@ -46,19 +46,32 @@ class Plan:
         self.binds = False
         self.shapes: tuple[int, ...] = ()
 
-    def select(self, context: Value) -> tuple[Value, ...]:
-        """The values that it captures or keeps."""
+    def select(self, context: Value) -> Value:
+        """A context of the values that it captures or keeps."""
+        if self.selects_all:
+            return context
         slots = self.slots
         if not slots:
             return ()
         assert isinstance(context, tuple)
-        if self.selects_all:
-            return context
         if len(slots) == 1:
-            return (context[slots[0]],)
+            return context[slots[0]]
         if len(slots) == 2:
             return (context[slots[0]], context[slots[1]])
         return tuple(context[slot] for slot in slots)
+
+
+def as_context(values: tuple[Value, ...]) -> Value:
+    """The context of these named values: a tuple of them, unless there is just one."""
+    return values[0] if len(values) == 1 else values
+
+
+def values_in(context: Value) -> tuple[Value, ...]:
+    return context if isinstance(context, tuple) else (context,)
+
+
+def value_in(context: Value, index: i64) -> Value:
+    return context[index] if isinstance(context, tuple) else context
 
 
 @final
@@ -104,6 +117,7 @@ class Operation:
         self.rest: Final = rest
         self.value: Final = value
         self.binding: Binding | None = None
+        self.plan: Plan | None = None
         self.code: Final = code
         self.index: Final = index
 

@@ -29,7 +29,7 @@ ROT: Final = 16
 PICK: Final = 17
 PAIR: Final = 18
 
-# Verbs. Those before `NOT` are arithmetic on two numbers.
+# Verbs, and words that are like them. Those before `DYAD` are arithmetic on two numbers.
 ADD: Final = 19
 SUBTRACT: Final = 20
 LESS: Final = 21
@@ -40,40 +40,43 @@ REMAINDER: Final = 25
 QUOTIENT: Final = 26
 MINIMUM: Final = 27
 MAXIMUM: Final = 28
-DIVIDE: Final = 29
-NOT: Final = 30
-INDEX: Final = 31
-FIRST: Final = 32
-COUNT: Final = 33
+DYAD: Final = 29  # Any other that has an `atomic` operation.
+MONAD: Final = 30
+NOT: Final = 31
+INDEX: Final = 32
+FIRST: Final = 33
+COUNT: Final = 34
 
 # Instructions that change y.
-SYMBOL: Final = 34
-CHOOSE: Final = 35
-BIND: Final = 36
-BIND_MORE: Final = 37  # A `{…}` that keeps earlier names.
-GROUP: Final = 38
-CLOSE_GROUP: Final = 39
-PROGRAM: Final = 40
-RUN: Final = 41
-DIP: Final = 42
-IF: Final = 43
-CACHE: Final = 44
-CONTINUE: Final = 45
-TIMES: Final = 46
-WHILE: Final = 47
-FOLD: Final = 48
-EACH: Final = 49
-FILTER: Final = 50
+SYMBOL: Final = 35
+CHOOSE: Final = 36
+BIND: Final = 37
+BIND_MORE: Final = 38  # A `{…}` that keeps earlier names.
+GROUP: Final = 39
+CLOSE_GROUP: Final = 40
+PROGRAM: Final = 41
+RUN: Final = 42
+DIP: Final = 43
+IF: Final = 44
+CACHE: Final = 45
+CONTINUE: Final = 46
+TIMES: Final = 47
+WHILE: Final = 48
+FOLD: Final = 49
+EACH: Final = 50
+FILTER: Final = 51
 
 # Those that have no shortcut.
-OTHER: Final = 51
-MARK: Final = 52
-HALT: Final = 53
+OTHER: Final = 52
+SEND: Final = 53
+MARK: Final = 54
+HALT: Final = 55
 
-# The verbs and words for whose commonest operands the step has a shortcut.
-SHORTCUTS: Final = {
+# The verbs and words that have an opcode of their own.
+BY_NAME: Final = {
     "self": SELF,
     "recv": RECEIVE,
+    "send": SEND,
     "pop": POP,
     "popd": POPD,
     "dup": DUP,
@@ -97,7 +100,6 @@ SHORTCUTS: Final = {
     "=": EQUAL,
     "!": REMAINDER,
     "div": QUOTIENT,
-    "%": DIVIDE,
     "&": MINIMUM,
     "|": MAXIMUM,
     "*:": FIRST,

@@ -127,7 +127,7 @@ def _branch(machine: Machine) -> bool:
 def _choose(machine: Machine) -> bool:
     tags = machine.tags & TOP_TWO
     if tags == OBJECT_ON_INTEGER:
-        index: i64 = 0 if machine.integer0 else 1
+        index = i64(machine.integer0 == 0)
     elif tags == TWO_OBJECTS:
         index = _first_true(machine.object1)
     else:

@@ -4,12 +4,22 @@ from typing import Final
 
 from mypy_extensions import i64
 
-from tckd.k.lists import BOXED_BYTES, EMPTY, LIST_BYTES
-from tckd.k.values import GENERAL, Short, Value, kind_of
+from tckd.k.lists import BOXED_BYTES, EMPTY, LIST_BYTES, common_kind
+from tckd.k.values import Short, Value
 from tckd.machine.names.closure import CLOSURE_BYTES, CONTEXT_BYTES, Closure, OpenList
 from tckd.machine.names.words import CLOSE_MARK, outer_stack
-from tckd.machine.program import opcodes
-from tckd.machine.program.code import DISCARD, FRAME_BYTES, WHOLE, Frame, Operation, Plan
+from tckd.machine.program.assemble import assembled
+from tckd.machine.program.code import (
+    DISCARD,
+    FRAME_BYTES,
+    HALT,
+    WHOLE,
+    Frame,
+    Operation,
+    Plan,
+    as_context,
+    values_in,
+)
 from tckd.machine.state.continuation import StackView
 from tckd.machine.state.triple import Machine
 from tckd.machine.word import Bound
@@ -19,17 +29,17 @@ _LONGEST_GROUP: Final = 8
 
 
 def _plan(operation: Operation) -> Plan:
-    plans = operation.code.plans
-    assert plans is not None
-    return plans[int(operation.index)]
+    plan = operation.plan
+    assert plan is not None
+    return plan
 
 
 def bind(machine: Machine) -> bool:
     operation = machine.operation
     count = operation.number
-    named: tuple[Value, ...]
+    named: Value
     if count == 1 and machine.tags:
-        named = (machine.pop(),)
+        named = machine.pop()
     elif count == 2 and machine.holds(2):
         second = machine.pop()
         named = (machine.pop(), second)
@@ -40,15 +50,23 @@ def bind(machine: Machine) -> bool:
     elif count < 0 and machine.holds(1) and _has_count(machine.peek(0), -count):
         whole = machine.pop()
         assert isinstance(whole, Short)
-        named = whole.items
+        named = as_context(whole.items)
     else:
         return _bind_by_plan(machine)
     machine.meter.allocated += CONTEXT_BYTES + BOXED_BYTES * max(count, 0)
-    if operation.opcode == opcodes.BIND_MORE:
-        named = _plan(operation).select(machine.context) + named
+    plan = _plan(operation)
+    if plan.slots:
+        named = _joined(plan.select(machine.context), named)
         machine.meter.allocated += 8 * i64(len(named))
     machine.context = named
     return machine.advance()
+
+
+def _joined(kept: Value, given: Value) -> tuple[Value, ...]:
+    """One context with the values of two."""
+    if isinstance(kept, tuple) or isinstance(given, tuple):
+        return values_in(kept) + values_in(given)
+    return (kept, given)
 
 
 def _has_count(value: Value, count: i64) -> bool:
@@ -60,7 +78,7 @@ def _bind_by_plan(machine: Machine) -> bool:
     count: i64 = len(plan.shapes)
     if not machine.holds(count):
         return _DECLINED
-    named = plan.select(machine.context)
+    named = values_in(plan.select(machine.context))
     depth = count
     for shape in plan.shapes:
         depth -= 1
@@ -73,18 +91,17 @@ def _bind_by_plan(machine: Machine) -> bool:
             return _DECLINED
     machine.drop(count)
     machine.meter.allocated += CONTEXT_BYTES + BOXED_BYTES * i64(len(named))
-    machine.context = named
+    machine.context = as_context(named)
     return machine.advance()
 
 
-def captured(machine: Machine, operation: Operation) -> tuple[Value, ...]:
-    """The values that an operation's quotation mentions, from the machine's context."""
-    context = machine.context
-    if operation.number and isinstance(context, tuple):
-        return context
-    values = _plan(operation).select(context)
-    machine.meter.allocated += CONTEXT_BYTES + 8 * i64(len(values))
-    return values
+def captured(machine: Machine, operation: Operation) -> Value:
+    """A context of the values that an operation's quotation mentions."""
+    if operation.number:
+        return machine.context
+    plan = _plan(operation)
+    machine.meter.allocated += CONTEXT_BYTES + 8 * i64(len(plan.slots))
+    return plan.select(machine.context)
 
 
 def make_closure(machine: Machine) -> bool:
@@ -95,20 +112,21 @@ def make_closure(machine: Machine) -> bool:
     return machine.advance()
 
 
-def open_group(machine: Machine) -> bool:
-    instruction = machine.operation.value
+def group_entry(operation: Operation) -> Operation | None:
+    """The entry of a `( … )`, if it has been run before and is not empty."""
+    instruction = operation.value
     assert isinstance(instruction, Bound)
     body = instruction.operand
-    entry: object = None
-    context: Value = None
-    if isinstance(body, Short):
-        entry = body.entry
-    elif isinstance(body, OpenList):
-        entry = body.quotation.entry
-        context = captured(machine, machine.operation)
-    if not isinstance(entry, Operation) or entry.opcode == opcodes.HALT:
+    entry = body.quotation.entry if isinstance(body, OpenList) else assembled(body)
+    return None if entry is HALT else entry
+
+
+def open_group(machine: Machine) -> bool:
+    operation = machine.operation
+    entry = group_entry(operation)
+    if entry is None:
         return _DECLINED
-    machine.call(entry, context)
+    machine.call(entry, None if operation.plan is None else captured(machine, operation))
     machine.meter.allocated += FRAME_BYTES
     machine.frames = Frame(CLOSE_MARK, outer_stack(machine), machine.frames)
     machine.set_stack(None)
@@ -122,7 +140,6 @@ def close_group(machine: Machine) -> bool:
     if machine.holds(_LONGEST_GROUP + 1) or not machine.holds(1):
         return _DECLINED
     last = machine.pop()
-    kind = kind_of(last)
     items: tuple[Value, ...]
     if not machine.holds(1):
         items = (last,)
@@ -133,11 +150,12 @@ def close_group(machine: Machine) -> bool:
         items = (machine.pop(), middle, last)
     while machine.holds(1):
         items = (machine.pop(),) + items  # noqa: RUF005, as unpacking would go through a list.
-    for item in items:
-        if kind_of(item) != kind:
-            kind = GENERAL
-    machine.meter.allocated += LIST_BYTES + BOXED_BYTES * i64(len(items))
     if isinstance(outer, StackView):
         machine.cells = outer.cells
-    machine.push_object(Short(kind, items))
+    return give_group(machine, items)
+
+
+def give_group(machine: Machine, items: tuple[Value, ...]) -> bool:
+    machine.meter.allocated += LIST_BYTES + BOXED_BYTES * i64(len(items))
+    machine.push_object(Short(common_kind(items), items))
     return machine.advance()

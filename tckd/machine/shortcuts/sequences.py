@@ -1,9 +1,11 @@
-"""Shortcuts for a literal together with the instruction that consumes it, as in `1 +` or `[…] i`.
+"""Shortcuts for a few instructions at once, such as `1 +`, `[…] i` or `(a b)`.
 
-These never put the literal on the data stack, and need make no closure for it. They are for a
+These never put a literal on the data stack, and need make no closure for it. They are for a
 machine that has the clock to itself, where nothing can see the state between two instructions.
 Each gives how many instructions it has executed, which is 0 if it does not apply.
 """
+
+from typing import Final
 
 from mypy_extensions import i64
 
@@ -11,17 +13,22 @@ from tckd.k.values import Short, Value
 from tckd.machine.names.closure import OpenList
 from tckd.machine.program import opcodes
 from tckd.machine.program.assemble import assembled
-from tckd.machine.program.code import FRAME_BYTES, HALT, Branches, Frame, Operation
+from tckd.machine.program.code import FRAME_BYTES, HALT, Branches, Frame, Operation, value_in
 from tckd.machine.shortcuts.jumps import RESTORE_MARK
-from tckd.machine.shortcuts.names import captured
+from tckd.machine.shortcuts.names import captured, give_group, group_entry
 from tckd.machine.shortcuts.verbs import on_integers
 from tckd.machine.state.stack import INTEGER_TAG, SMALL
 from tckd.machine.state.triple import Machine
+from tckd.machine.word import Bound
+
+LONGEST_SEQUENCE: Final = 5
 
 
 def run_sequence(machine: Machine, first: Operation) -> i64:
     """`first` is the machine's next operation, and has a `consumer`."""
     consumer = first.consumer
+    if consumer == opcodes.CLOSE_GROUP:
+        return _group(machine, first)
     second = first.rest
     assert second is not None
     if not machine.tags:
@@ -82,6 +89,44 @@ def _branch(machine: Machine, if_true: Operation, if_false: Operation) -> i64:
     machine.operation = word
     machine.call(entry, context)
     return 3
+
+
+def _group(machine: Machine, group: Operation) -> i64:
+    """`(a b)` or `(a b c)`, where each is a literal, a name or `self`"""
+    first = group_entry(group)
+    second = None if first is None else first.rest
+    if first is None or second is None or not _is_plain(first) or not _is_plain(second):
+        return 0
+    third = second.rest
+    if third is None:
+        give_group(machine, (_item(machine, first), _item(machine, second)))
+        return 4
+    if third.rest is not None or not _is_plain(third):
+        return 0
+    give_group(machine, (_item(machine, first), _item(machine, second), _item(machine, third)))
+    return 5
+
+
+def _is_plain(item: Operation) -> bool:
+    return item.opcode in (
+        opcodes.PUSH_INTEGER,
+        opcodes.PUSH_OBJECT,
+        opcodes.LOCAL,
+        opcodes.QUOTE,
+        opcodes.SELF,
+    )
+
+
+def _item(machine: Machine, item: Operation) -> Value:
+    """What a plain item pushes. The machine's next operation is the `( … )` that has the item."""
+    if item.opcode == opcodes.LOCAL:
+        plan = machine.operation.plan
+        assert plan is not None
+        return value_in(machine.context, plan.slots[item.number])
+    if item.opcode == opcodes.SELF:
+        return machine.number
+    literal = item.value
+    return literal.operand if isinstance(literal, Bound) else literal
 
 
 def _choose(machine: Machine, literal: Operation, word: Operation) -> i64:

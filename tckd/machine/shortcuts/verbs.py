@@ -4,9 +4,10 @@ from typing import Final
 
 from mypy_extensions import i64
 
-from tckd.k import numbers
+from tckd.k.atomic.operation import Operation
 from tckd.k.lists import pair
 from tckd.k.values import INTEGER, Long, Rope, Short, Value
+from tckd.k.verb import Verb
 from tckd.machine.program import opcodes
 from tckd.machine.shortcuts.jumps import DECLINED, is_zero
 from tckd.machine.state.stack import (
@@ -20,6 +21,7 @@ from tckd.machine.state.stack import (
     TWO_OBJECTS,
 )
 from tckd.machine.state.triple import Machine
+from tckd.machine.word import Word
 
 # A product of two numbers that are nearer to zero than this is sure to fit in 64 bits.
 _SAFE_FACTOR: Final = 1 << 30
@@ -27,17 +29,21 @@ _TRUTH_PAIRS: Final[list[Value]] = [pair(first, second) for first in (0, 1) for 
 
 
 def apply(machine: Machine, opcode: i64) -> bool:
-    if opcode >= opcodes.NOT:
+    if opcode >= opcodes.DYAD:
         if opcode == opcodes.NOT:
             return _not(machine)
         if opcode == opcodes.INDEX:
             return _index(machine)
-        return _first(machine) if opcode == opcodes.FIRST else _count(machine)
+        if opcode == opcodes.FIRST:
+            return _first(machine)
+        if opcode == opcodes.COUNT:
+            return _count(machine)
+        return _monad(machine) if opcode == opcodes.MONAD else _dyad(machine)
     if machine.tags & TOP_TWO != TWO_INTEGERS:
-        return _on_floats(machine, opcode)
+        return _dyad(machine)
     result = on_integers(opcode, machine.integer1, machine.integer0)
     if not -SMALL < result < SMALL:
-        return DECLINED
+        return _dyad(machine)
     machine.drop_integer()
     machine.integer0 = result
     return machine.advance()
@@ -69,41 +75,51 @@ def on_integers(opcode: i64, left: i64, right: i64) -> i64:
     return SMALL
 
 
-def _on_floats(machine: Machine, opcode: i64) -> bool:
-    """For two floats, or a float and an integer."""
-    tags = machine.tags & TOP_TWO
+def _atomic(machine: Machine) -> Operation | None:
+    declared = machine.operation.value
+    if isinstance(declared, Verb):
+        return declared.atomic
+    assert isinstance(declared, Word)
+    return declared.atomic
+
+
+def _monad(machine: Machine) -> bool:
+    """For a monad's own operation, on a number."""
+    atomic = _atomic(machine)
     top = machine.object0
-    if type(top) is not float:
+    if atomic is None:
         return DECLINED
-    under = machine.object1
-    if tags == TWO_OBJECTS and type(under) is float:
-        return _give_float(machine, opcode, under, top)
-    if tags == OBJECT_ON_INTEGER:
-        return _give_float(machine, opcode, float(machine.integer0), top)
-    if tags == INTEGER_ON_OBJECT:
-        return _give_float(machine, opcode, top, float(machine.integer0))
-    return DECLINED
-
-
-def _give_float(machine: Machine, opcode: i64, left: float, right: float) -> bool:
-    result: Value
-    if opcode == opcodes.ADD:
-        result = left + right
-    elif opcode == opcodes.SUBTRACT:
-        result = left - right
-    elif opcode == opcodes.MULTIPLY:
-        result = left * right
-    elif opcode == opcodes.DIVIDE and right != 0:
-        result = left / right
-    elif opcode == opcodes.LESS:
-        result = 1 if numbers.below(left, right) else 0
-    elif opcode == opcodes.MORE:
-        result = 1 if numbers.below(right, left) else 0
-    elif opcode == opcodes.EQUAL:
-        result = 1 if numbers.close(left, right) else 0
+    if machine.tags & INTEGER_TAG:
+        result = atomic.integers(machine.integer0, 0)
+    elif type(top) is float:
+        result = atomic.floats(top, 0.0)
     else:
         return DECLINED
-    machine.replace(2, result)
+    machine.replace_top(result)
+    return machine.advance()
+
+
+def _dyad(machine: Machine) -> bool:
+    """For a dyad's own operation, on two numbers."""
+    atomic = _atomic(machine)
+    tags = machine.tags & TOP_TWO
+    top, under = machine.object0, machine.object1
+    if atomic is None:
+        return DECLINED
+    if tags == TWO_INTEGERS:
+        result = atomic.integers(machine.integer1, machine.integer0)
+    elif type(top) is not float:
+        return DECLINED
+    elif tags == TWO_OBJECTS and type(under) is float:
+        result = atomic.floats(under, top)
+    elif tags == OBJECT_ON_INTEGER:
+        result = atomic.floats(float(machine.integer0), top)
+    elif tags == INTEGER_ON_OBJECT:
+        result = atomic.floats(top, float(machine.integer0))
+    else:
+        return DECLINED
+    machine.drop_slot()
+    machine.replace_top(result)
     return machine.advance()
 
 
@@ -115,8 +131,7 @@ def _index(machine: Machine) -> bool:
     if not isinstance(values, Short) or not 0 <= index < values.count:
         return DECLINED
     machine.drop_integer()
-    machine.drop_object()
-    machine.push(values.items[index])
+    machine.replace_top(values.items[index])
     return machine.advance()
 
 
@@ -124,7 +139,7 @@ def _first(machine: Machine) -> bool:
     values = machine.object0
     if not machine.tags & OBJECT_TAG or not isinstance(values, Short) or not values.count:
         return DECLINED
-    machine.replace(1, values.items[0])
+    machine.replace_top(values.items[0])
     return machine.advance()
 
 
@@ -147,7 +162,7 @@ def _not(machine: Machine) -> bool:
         return machine.advance()
     both = machine.object0
     if not isinstance(both, Short) or both.kind != INTEGER or both.count != 2:
-        return DECLINED
+        return _monad(machine)
     index = (2 if is_zero(both.items[0]) else 0) + (1 if is_zero(both.items[1]) else 0)
     machine.object0 = _TRUTH_PAIRS[index]
     return machine.advance()

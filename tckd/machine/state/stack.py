@@ -5,13 +5,13 @@ Integers and other objects each have slots of their own. `tags` records how the 
 in two bits for each item, with the top item lowest.
 """
 
-from typing import Final, final
+from typing import Final, cast, final
 
 from mypy_extensions import i64, mypyc_attr
 
 from tckd.k.meter import Meter
 from tckd.k.node import Node
-from tckd.k.values import Value
+from tckd.k.values import INTEGER, Value, kind_of
 
 INTEGER_TAG: Final = 0b01
 OBJECT_TAG: Final = 0b10
@@ -26,6 +26,15 @@ _FULL: Final = 1 << 6
 # An integer nearer to zero than this goes in an integer slot. A sum of two cannot overflow.
 SMALL: Final = 1 << 61
 CELL_BYTES: Final = 64
+
+
+def small_integer(value: Value) -> i64:
+    """The value, if it is an integer that fits an integer slot, and otherwise `SMALL`."""
+    if kind_of(value) == INTEGER:
+        number = cast(i64, value)
+        if -SMALL < number < SMALL:
+            return number
+    return SMALL
 
 
 @final
@@ -70,12 +79,11 @@ class DataStack:
         self.tags = self.tags << 2 | OBJECT_TAG
 
     def push(self, value: Value) -> None:
-        if isinstance(value, int):
-            number: i64 = value
-            if -SMALL < number < SMALL:
-                self.push_integer(number)
-                return
-        self.push_object(value)
+        number = small_integer(value)
+        if number == SMALL:
+            self.push_object(value)
+        else:
+            self.push_integer(number)
 
     def drop_integer(self) -> None:
         self.integer0 = self.integer1
@@ -107,24 +115,35 @@ class DataStack:
             self.tags ^= TOP_TWO
 
     def copy(self, depth: i64) -> None:
-        """Push the item that has `depth` others above it."""
-        if depth == 1 and self.tags & TOP_TWO == TWO_INTEGERS:
-            self.push_integer(self.integer1)
+        """Push the item that has `depth` others above it, which is at most 3."""
+        if self.tags >> 2 * depth & INTEGER_TAG:
+            self.push_integer(self._integer_at(depth))
         else:
             self.push(self.peek(depth))
 
     def rotate(self) -> None:
         """Bring the third item to the top."""
-        if self.tags & 0b111111 == INTEGER_TAG << 4 | TWO_INTEGERS:
-            third = self.integer2
-            self.integer2 = self.integer1
-            self.integer1 = self.integer0
-            self.integer0 = third
+        tags = self.tags
+        third = tags >> 4 & 0b11
+        if not third:
+            top, under, bottom = self.pop(), self.pop(), self.pop()
+            self.push(under)
+            self.push(top)
+            self.push(bottom)
             return
-        top, under, bottom = self.pop(), self.pop(), self.pop()
-        self.push(under)
-        self.push(top)
-        self.push(bottom)
+        above = tags & TOP_TWO
+        self.tags = tags & ~0b111111 | above << 2 | third
+        if third == OBJECT_TAG:
+            if above != TWO_INTEGERS:
+                self.object0, self.object1 = self.object1, self.object0
+        elif above == TWO_INTEGERS:
+            self.integer0, self.integer1, self.integer2 = (
+                self.integer2,
+                self.integer0,
+                self.integer1,
+            )
+        elif above != TWO_OBJECTS:
+            self.integer0, self.integer1 = self.integer1, self.integer0
 
     def pop(self) -> Value:
         value: Value
@@ -142,40 +161,45 @@ class DataStack:
         return value
 
     def drop(self, count: i64) -> None:
-        for _ in range(count):
+        while count:
             if self.tags:
                 self.drop_slot()
             else:
-                self.pop()
+                self.cells = self._cell_at(0).below
+            count -= 1
 
     def replace(self, count: i64, value: Value) -> None:
         """Put one value in the place of the top `count`."""
-        self.drop(count)
-        self.push(value)
+        if count:
+            self.drop(count - 1)
+            self.replace_top(value)
+        else:
+            self.push(value)
+
+    def replace_top(self, value: Value) -> None:
+        number = small_integer(value)
+        if number == SMALL and self.tags & OBJECT_TAG:
+            self.object0 = value
+        elif number != SMALL and self.tags & INTEGER_TAG:
+            self.integer0 = number
+        else:
+            self.drop(1)
+            self.push(value)
 
     def peek(self, depth: i64) -> Value:
         """The item that has `depth` others above it."""
-        tags = self.tags
-        objects: i64 = 0
-        for above in range(depth):
-            if not tags:
-                return self._cell_value(depth - above)
-            objects += tags >> 1 & 1
-            tags >>= 2
-        if not tags:
-            return self._cell_value(0)
-        if tags & OBJECT_TAG:
-            return self.object1 if objects else self.object0
-        integers = depth - objects
-        if integers < 2:
-            return self.integer1 if integers else self.integer0
-        return self.integer2 if integers == 2 else self.integer3
+        tag = self.tags >> 2 * depth & 0b11 if depth < 4 else i64(0)
+        if tag == INTEGER_TAG:
+            return self._integer_at(depth)
+        if tag == OBJECT_TAG:
+            return self.object1 if self._objects_above(depth) else self.object0
+        return self._cell_at(depth - self.slots()).value
 
     def holds(self, count: i64) -> bool:
         """Whether there are at least so many items."""
-        count -= self.slots()
-        if count <= 0:
+        if count <= 0 or (count <= 4 and self.tags >> 2 * (count - 1) != 0):
             return True
+        count -= self.slots()
         cell = self.cells
         while cell is not None and count > 1:
             cell = cell.below
@@ -192,11 +216,8 @@ class DataStack:
         """As `spill`, for all but the top `count` items. Those that are in slots stay there."""
         while self.slots() > count:
             self._spill_oldest()
-        cells = self.cells
-        for _ in range(count - self.slots()):
-            assert cells is not None
-            cells = cells.below
-        return cells
+        in_cells = count - self.slots()
+        return self._cell_at(in_cells - 1).below if in_cells else self.cells
 
     def set_stack(self, cells: Cell | None) -> None:
         self.tags = 0
@@ -214,11 +235,11 @@ class DataStack:
         self.cells = cell.below
         if not tags:
             self.push(value)
-        elif isinstance(value, int) and -SMALL < value < SMALL:
+        elif (number := small_integer(value)) != SMALL:
             if tags == INTEGER_TAG:
-                self.integer1 = value
+                self.integer1 = number
             else:
-                self.integer0 = value
+                self.integer0 = number
             self.tags = INTEGER_TAG << 2 | tags
         else:
             if tags == OBJECT_TAG:
@@ -231,28 +252,38 @@ class DataStack:
     def slots(self) -> i64:
         """How many items are in slots."""
         tags = self.tags
-        if tags < 1 << 2:
-            return 1 if tags else 0
-        return 2 if tags < 1 << 4 else 3 if tags < _FULL else 4
+        return i64(tags != 0) + i64(tags >= 1 << 2) + i64(tags >= 1 << 4) + i64(tags >= _FULL)
 
     def _objects_full(self) -> bool:
         objects = self.tags & _OBJECT_TAGS
         return objects & (objects - 1) != 0
 
-    def _cell_value(self, depth: i64) -> Value:
+    def _objects_above(self, depth: i64) -> i64:
+        """The tags of the objects among the top `depth` items, which are in slots."""
+        return self.tags & _OBJECT_TAGS & (1 << 2 * depth) - 1
+
+    def _integer_at(self, depth: i64) -> i64:
+        """As `peek`, for an item that is in an integer slot."""
+        objects = self._objects_above(depth)
+        index = depth - i64(objects != 0) - i64(objects & (objects - 1) != 0)
+        if index < 2:
+            return self.integer1 if index else self.integer0
+        return self.integer2 if index == 2 else self.integer3
+
+    def _cell_at(self, depth: i64) -> Cell:
         cell = self.cells
-        for _ in range(depth):
-            assert cell is not None
+        while depth and cell is not None:
             cell = cell.below
+            depth -= 1
         assert cell is not None
-        return cell.value
+        return cell
 
     def _spill_oldest(self) -> None:
         tags = self.tags
         depth = self.slots() - 1
         value: Value
         if tags >> 2 * depth == INTEGER_TAG:
-            value = self.peek(depth)
+            value = self._integer_at(depth)
         elif self._objects_full():
             value, self.object1 = self.object1, None
         else:

@@ -34,6 +34,7 @@ def _div(machine: Machine, host: Host, operand: Value) -> None:
     "Each number without its sign.",
     ("e(-3 4;abs)", ",3 4"),
     postfix=("[-3 4] abs", "[3 4]"),
+    atomic=mathematics.ABSOLUTE,
 )
 def _abs(machine: Machine, host: Host, operand: Value) -> None:
     _apply_monad(mathematics.absolute, machine)
@@ -45,6 +46,7 @@ def _abs(machine: Machine, host: Host, operand: Value) -> None:
     "The square root of each number, or 0n for a negative one.",
     ("e(9 2;sqrt)", ",3 1.414214"),
     postfix=("[9 2] sqrt", "[3.0 1.414214]"),
+    atomic=mathematics.SQRT,
 )
 def _sqrt(machine: Machine, host: Host, operand: Value) -> None:
     _apply_monad(mathematics.square_root, machine)
@@ -56,6 +58,7 @@ def _sqrt(machine: Machine, host: Host, operand: Value) -> None:
     "Euler's number to the power of each number.",
     ("e(0 1;exp)", ",1 2.718282"),
     postfix=("[0 1] exp", "[1.0 2.718282]"),
+    atomic=mathematics.EXP,
 )
 def _exp(machine: Machine, host: Host, operand: Value) -> None:
     _apply_monad(mathematics.exponential, machine)
@@ -67,6 +70,7 @@ def _exp(machine: Machine, host: Host, operand: Value) -> None:
     "The natural logarithm of each number: -0i for zero, and 0n for a negative one.",
     ("e(1 10;log)", ",0 2.302585"),
     postfix=("[1 10] log", "[0.0 2.302585]"),
+    atomic=mathematics.LOG,
 )
 def _log(machine: Machine, host: Host, operand: Value) -> None:
     _apply_monad(mathematics.logarithm, machine)
@@ -78,6 +82,7 @@ def _log(machine: Machine, host: Host, operand: Value) -> None:
     "The sine of each angle, in radians.",
     ("e(0 1;sin)", ",0 0.841471"),
     postfix=("[0 1] sin", "[0.0 0.841471]"),
+    atomic=mathematics.SIN,
 )
 def _sin(machine: Machine, host: Host, operand: Value) -> None:
     _apply_monad(mathematics.sine, machine)
@@ -89,6 +94,7 @@ def _sin(machine: Machine, host: Host, operand: Value) -> None:
     "The cosine of each angle, in radians.",
     ("e(0 1;cos)", ",1 0.5403023"),
     postfix=("[0 1] cos", "[1.0 0.5403023]"),
+    atomic=mathematics.COS,
 )
 def _cos(machine: Machine, host: Host, operand: Value) -> None:
     _apply_monad(mathematics.cosine, machine)

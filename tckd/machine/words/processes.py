@@ -10,6 +10,7 @@ from tckd.k.values import Value
 from tckd.machine.host import Host
 from tckd.machine.program.code import mark
 from tckd.machine.state.mailbox import Mailbox
+from tckd.machine.state.stack import INTEGER_TAG
 from tckd.machine.state.triple import RECEIVING, Machine
 from tckd.machine.word import internal, word
 
@@ -89,7 +90,13 @@ def _self(machine: Machine, host: Host, operand: Value) -> None:
     postfix=("7 self send recv", "7"),
 )
 def _send(machine: Machine, host: Host, operand: Value) -> None:
-    host.send(machine.peek(1), _machine_number(machine.peek(0)))
+    send(machine, host)
+
+
+def send(machine: Machine, host: Host) -> None:
+    in_slot = machine.tags & INTEGER_TAG
+    number = int(machine.integer0) if in_slot else _machine_number(machine.peek(0))
+    host.send(machine.peek(1), number)
     machine.drop(2)
 
 
@@ -101,6 +108,10 @@ def _send(machine: Machine, host: Host, operand: Value) -> None:
     postfix=("5 self send recv", "5"),
 )
 def _receive(machine: Machine, host: Host, operand: Value) -> None:
+    receive(machine)
+
+
+def receive(machine: Machine) -> None:
     mailbox = machine.mailbox
     if mailbox is None:
         machine.waiting = RECEIVING

@@ -54,7 +54,7 @@ def _dup2(machine: Machine, host: Host, operand: Value) -> None:
 )
 def _dupd(machine: Machine, host: Host, operand: Value) -> None:
     top = machine.pop()
-    machine.push(machine.peek(0))
+    machine.copy(0)
     machine.push(top)
 
 

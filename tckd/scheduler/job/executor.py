@@ -10,7 +10,6 @@ from tckd.machine.state.triple import Machine
 from tckd.machine.step import step
 from tckd.machine.words.control import catch
 from tckd.scheduler.memory.account import MemoryAccount
-from tckd.scheduler.world.clock import Performer
 from tckd.scheduler.world.world import World
 
 # An instruction that does no more work than this costs one unit of the quantum, as a shortcut does.
@@ -40,15 +39,13 @@ class Usage:
 
 
 @final
-class Executor(Performer):
+class Executor:
     def __init__(self, world: World, memory: MemoryAccount, usage: Usage) -> None:
         self._world: Final = world
         self._memory: Final = memory
         self._usage: Final = usage
         # Set while the job is on a worker thread.
         self._poll: Poll | None = None
-        # The uncaught error of the instruction for which `perform` last said no.
-        self._error: KError | None = None
 
     def use_thread(self, poll: Poll) -> None:
         """From now on, long work is done where it arises, and calls `poll` as it goes."""
@@ -74,31 +71,38 @@ class Executor(Performer):
         self._usage.add(0, self._world.meter.units)
         return within
 
-    def perform(self, machine: Machine) -> bool:
-        """The loop goes on after a scalar instruction, unless it gives the job something to do."""
-        usage = self._usage
-        if machine.finished():
-            usage.add(1, INSTRUCTION_EFFORT)
-            return False
-        spent = usage.spent
-        error = self.execute(machine)
-        if error is not None:
-            self._error = error
-            return False
-        if machine.waiting or machine.finished() or usage.spent > spent + 1:
-            return False
-        if self._world.needs_attention() or self._memory.is_census_due():
-            return False
-        # The job will charge for it along with the shortcuts, when the loop ends.
-        usage.add(-1, -1)
-        return True
+    def run_machines(self, budget: i64, last_tick: i64) -> KError | None:
+        """Run the clock for `budget` instructions at most, or until the job has more to do.
 
-    def take_error(self) -> KError | None:
-        """The error, if any, of the instruction at which `perform` stopped the clock's loop."""
-        error = self._error
-        if error is not None:
-            self._error = None
-        return error
+        An uncaught error is returned. It is the current machine's, whose instruction has not been
+        counted. Nor has a `.` of a string that has started its evaluator.
+        """
+        world, clock, usage = self._world, self._world.clock, self._usage
+        end = clock.instructions + budget
+        while True:
+            before = clock.instructions
+            machine = clock.run(end - before, last_tick)
+            usage.add(clock.instructions - before, clock.instructions - before)
+            if machine is None:
+                return None
+            spent = usage.spent
+            error = self.complete(machine)
+            if error is not None or usage.spent > spent + 1 or not clock.runnable:
+                return error
+            if world.needs_attention() or self._memory.is_census_due():
+                return None
+
+    def complete(self, machine: Machine) -> KError | None:
+        """Execute and count the instruction at which the clock has stopped, as `run_machines`."""
+        if machine.finished():
+            # A shortcut has executed its last instruction.
+            self._usage.add(1, INSTRUCTION_EFFORT)
+        else:
+            error = self.execute(machine)
+            if error is not None or self._world.evaluator is not None:
+                return error
+        self._world.end_instruction(machine)
+        return None
 
     def execute_untimed(self, machine: Machine) -> KError | None:
         """As `execute`, for a script or an evaluator, whose shortcuts the clock has not tried."""
@@ -117,6 +121,9 @@ class Executor(Performer):
             return self._attempt(machine)
         except NoRoomError:
             self.count_memory()
+        return self._attempt_exactly(machine)
+
+    def _attempt_exactly(self, machine: Machine) -> KError | None:
         self._memory.allow_exactly()
         try:
             return self._attempt(machine)
@@ -141,7 +148,7 @@ class Executor(Performer):
             meter.allocated = allocated
             raise
         units = meter.units
-        self._usage.add(1 if units <= SCALAR_UNITS else units, INSTRUCTION_EFFORT + units)
+        self._usage.add(units if units > SCALAR_UNITS else i64(1), INSTRUCTION_EFFORT + units)
         return uncaught
 
     def _catch(self, machine: Machine, error: KError) -> bool:

@@ -17,7 +17,7 @@ from tckd.machine.state.triple import Machine
 from tckd.machine.words.control import error_value
 from tckd.postfix.script import shows_stack
 from tckd.scheduler.job import observe
-from tckd.scheduler.job.executor import INSTRUCTION_EFFORT, SCALAR_UNITS, Executor, Usage
+from tckd.scheduler.job.executor import SCALAR_UNITS, Executor, Usage
 from tckd.scheduler.job.trace import Trace
 from tckd.scheduler.memory.account import MemoryAccount
 from tckd.scheduler.messages import Status
@@ -156,7 +156,7 @@ class Job:
         clock.append(machine)
         if traced:
             self._advance_traced(clock.next_machine())
-        elif clock.run(budget, UNBOUNDED, None) is not None:
+        elif clock.run(budget, UNBOUNDED) is not None:
             self._advance_machine(machine)
 
     def advance_evaluation(self, traced: bool) -> None:
@@ -208,31 +208,19 @@ class Job:
                 self.end_if_stuck()
 
     def _advance_machines(self, budget: i64, last_tick: i64) -> None:
-        clock = self.clock
-        before = clock.instructions
         budget = min(budget, self.memory.shortcuts_before_census())
-        try:
-            machine = clock.run(budget, last_tick, self.executor)
-        finally:
-            self.usage.add(clock.instructions - before, clock.instructions - before)
-        if machine is not None and self.world.evaluator is None:
-            self._end_instruction(machine, self.executor.take_error())
+        error = self.executor.run_machines(budget, last_tick)
+        if error is not None:
+            self._fail_instruction(self.clock.current(), error)
 
     def _advance_machine(self, machine: Machine) -> None:
         """Execute and count the current machine's instruction."""
-        if machine.finished():
-            # A shortcut has executed its last instruction, which is yet to be counted.
-            self.usage.add(1, INSTRUCTION_EFFORT)
-            self.world.end_instruction(machine)
-            return
-        error = self.executor.execute(machine)
-        if self.world.evaluator is None:
-            self._end_instruction(machine, error)
+        error = self.executor.complete(machine)
+        if error is not None:
+            self._fail_instruction(machine, error)
 
-    def _end_instruction(self, machine: Machine, error: KError | None) -> None:
-        if error is None:
-            self.world.end_instruction(machine)
-        elif error.code == "limit":
+    def _fail_instruction(self, machine: Machine, error: KError) -> None:
+        if error.code == "limit":
             self._abort(error)
         else:
             if not self.world.is_supervised(machine):
@@ -282,7 +270,10 @@ class Job:
         elif error is not None and error.code != "limit":
             error = KError(error.code, faults.sentence(error, evaluator, world.scope(machine)))
         world.end_evaluation()
-        self._end_instruction(machine, error)
+        if error is None:
+            world.end_instruction(machine)
+        else:
+            self._fail_instruction(machine, error)
 
     def _abandon_statement(self) -> None:
         if self.world.live_scripts:

@@ -52,6 +52,7 @@ _BOX_BYTES: Final = 32
 SHORT_TEXT: Final = 64
 
 _WALKS: Final = count(1)
+_REFERENCE_COUNT: Final = sys.getrefcount
 
 
 def new_walk() -> i64:
@@ -67,7 +68,11 @@ def _is_boxed(atom: object) -> bool:
     """
     if isinstance(atom, int):
         return not -5 <= atom <= 256
-    return atom.code > 255 if isinstance(atom, Char) else isinstance(atom, (float, Parameter))
+    return (
+        atom.code > 255
+        if isinstance(atom, Char)
+        else type(atom) is float or isinstance(atom, Parameter)
+    )
 
 
 def census(world: World, meter: Meter) -> i64:
@@ -162,7 +167,7 @@ class _Census:
         copy.
         """
         # A few of the references are this walk's own.
-        self.size += size // max(1, sys.getrefcount(node) - 4)
+        self.size += size // max(1, _REFERENCE_COUNT(node) - 4)
 
     def _look_into(self, node: object) -> None:
         if isinstance(node, Cell):
@@ -295,7 +300,7 @@ class _Census:
         elif isinstance(node, Closure):
             self.size += _NODE_BYTES
             self._meet(node.quotation)
-            self._meet(node.values)
+            self._meet(node.context)
         elif isinstance(node, OpenList):
             self.size += _NODE_BYTES + sys.getsizeof(node.known)
             self._meet(node.quotation)

@@ -28,7 +28,7 @@ from tckd.k.verbs import VERBS
 from tckd.machine.names.closure import MOST_NAMES, Closure, OpenList, Quotation
 from tckd.machine.names.plans import make_plans
 from tckd.machine.program.assemble import assemble
-from tckd.machine.program.code import HALT, Code, Frame, Operation, mark
+from tckd.machine.program.code import HALT, Code, Frame, Operation, as_context, mark
 from tckd.machine.program.programs import Defined, Parameter, Substituted, Template
 from tckd.machine.program.templates import MOST_PARAMETERS, make_lambda, template_of
 from tckd.machine.script_words import GATHER
@@ -80,6 +80,13 @@ def value(part: object) -> Value:
 
 def _cells(part: object) -> Cell | None:
     return part if part is None or isinstance(part, Cell) else expect(part, Cell)
+
+
+def _named_values(context: object, count: int) -> Value:
+    values = context if isinstance(context, tuple) else (value(context),)
+    if len(values) != count:
+        raise damaged("a program's names and values differ in number")
+    return as_context(values)
 
 
 def _frames(part: object) -> Frame | None:
@@ -262,10 +269,7 @@ class Builder:
         quotation = expect(parts[0], Quotation)
         free = quotation.code.free
         if name == "closure":
-            values = expect(parts[1], tuple)
-            if len(values) != len(free):
-                raise damaged("a closure's names and values differ in number")
-            return Closure(quotation, values)
+            return Closure(quotation, _named_values(parts[1], len(free)))
         self._meter.reserve(_NODE_BYTES * (3 + len(parts)))
         known = {free[natural(parts[at])]: value(parts[at + 1]) for at in range(1, len(parts), 2)}
         return OpenList(quotation, known)
@@ -288,8 +292,8 @@ class Builder:
     def _context(self, operation: Operation, context: object) -> Value:
         plans = operation.code.plans
         count = 0 if plans is None else len(plans[operation.index].names)
-        if count and len(expect(context, tuple)) != count:
-            raise damaged("a program's names and values differ in number")
+        if count:
+            return _named_values(context, count)
         if isinstance(context, tuple) and operation.code.items:
             return context
         return value(context)

@@ -96,7 +96,7 @@ def describe(node: object, meter: Meter) -> tuple[str, list[object]]:
     if isinstance(node, Quotation):
         return "quotation", [node.code]
     if isinstance(node, Closure):
-        return "closure", [node.quotation, node.values]
+        return "closure", [node.quotation, node.context]
     if isinstance(node, OpenList):
         return "open list", _open_list_parts(node, meter)
     assert isinstance(node, tuple)

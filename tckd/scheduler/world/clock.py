@@ -1,23 +1,11 @@
 """A job's clock: on each tick, every runnable machine executes one instruction, in order."""
 
-from abc import ABC, abstractmethod
 from typing import final
 
 from mypy_extensions import i64
 
 from tckd.machine.state.triple import KILLED, Machine
 from tckd.machine.step import step, step_alone
-
-
-class Performer(ABC):
-    """Executes the instructions that have no shortcut, without leaving the clock's loop."""
-
-    @abstractmethod
-    def perform(self, machine: Machine) -> bool:
-        """Execute the current machine's instruction, and say whether the loop can simply go on.
-
-        If the machine has finished, then a shortcut has just done so, and the answer is no.
-        """
 
 
 @final
@@ -49,22 +37,20 @@ class Clock:
     def completed_ticks(self) -> i64:
         return self.ticks - 1 if self.left else self.ticks
 
-    def run(self, budget: i64, until: i64, performer: Performer | None) -> Machine | None:
+    def run(self, budget: i64, until: i64) -> Machine | None:
         """Execute at most `budget` instructions, up to the end of tick `until`.
 
-        This is the daemon's innermost loop. It stops early at a machine for which the performer
-        says no, and returns it; or with no performer, at one that has just finished or whose
-        instruction has no shortcut. That machine is then the current one, and its instruction has
-        not been counted.
+        This is the daemon's innermost loop. It stops early at a machine that has just finished, or
+        whose instruction has no shortcut, and returns it. That machine is then the current one, and
+        its instruction has not been counted.
         """
         if self.killed:
             until = self.ticks
         elif self.runnable == 1 and budget > 0:
-            return self._run_alone(budget, until, performer)
+            return self._run_alone(budget, until)
         left = self.left
         previous = self.previous
         remaining = budget
-        end = self.instructions + budget
         stuck: Machine | None = None
         while remaining:
             if not left:
@@ -76,18 +62,12 @@ class Clock:
             machine = self.first if previous is None else previous.successor
             assert machine is not None
             if not step(machine):
-                if performer is None or machine.waiting == KILLED:
-                    stuck = machine
-                    break
-                self.instructions = end - remaining
-                self.left = left
-                self.previous = previous
-                if not performer.perform(machine):
-                    return machine
+                stuck = machine
+                break
             previous = machine
             left -= 1
             remaining -= 1
-        self.instructions = end - remaining
+        self.instructions += budget - remaining
         self.left = left
         self.previous = previous if left else None
         if self.killed:
@@ -96,27 +76,17 @@ class Clock:
                 return None
         return stuck
 
-    def _run_alone(self, budget: i64, until: i64, performer: Performer | None) -> Machine | None:
+    def _run_alone(self, budget: i64, until: i64) -> Machine | None:
         """As `run`, for a list of one machine. Each of its instructions is a tick."""
         machine = self.first
         assert machine is not None
         self.ticks -= self.left
-        remaining = min(budget, max(until - self.ticks, self.left))
-        self.left = 0
-        while remaining and self.runnable == 1:
-            done = step_alone(machine, remaining)
-            self.instructions += done
-            self.ticks += done
-            remaining -= done
-            if remaining:
-                self.ticks += 1
-                self.left = 1
-                if performer is None or not performer.perform(machine):
-                    return machine
-                self.instructions += 1
-                self.left = 0
-                remaining -= 1
-        return None
+        budget = min(budget, max(until - self.ticks, self.left))
+        done = step_alone(machine, budget)
+        self.instructions += done
+        self.left = i64(done < budget)
+        self.ticks += done + self.left
+        return machine if self.left else None
 
     def next_machine(self) -> Machine:
         """The current machine, after beginning a new tick if the last is complete."""
@@ -165,7 +135,7 @@ class Clock:
                 ahead = self.left
             if machine.waiting == KILLED:
                 self._unlink(previous, machine)
-                self.left -= 1 if ahead > 0 else 0
+                self.left -= i64(ahead > 0)
             else:
                 previous = machine
             ahead -= 1

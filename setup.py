@@ -62,7 +62,16 @@ STEP = {
     "census",
 }
 TURN = {"job", "scheduler", "run_queue", "entry", "runner", "script", "events", "pool"}
-COLLECTIONS = {"tree", "keys", "dictionary", "structure", "update", "collections", "strings"}
+COLLECTIONS = {
+    "tree",
+    "keys",
+    "dictionary",
+    "structure",
+    "update",
+    "collections",
+    "strings",
+    "iterators",
+}
 ATOMS = {"numbers", "operation", "arithmetic", "comparison", "letters", "descend", "match", "index"}
 INSTRUCTION = {*TURN, *COLLECTIONS, *ATOMS}
 FLAGS = {
@@ -86,7 +95,7 @@ INLINED = {
     "step": ["step", "_shortcut", "_push", "_shuffle"],
     "shortcuts___verbs": ["apply", "on_integers"],
     "jumps": ["jump", "_call", "_choose", "_taken_before"],
-    "sequences": ["run_sequence"],
+    "sequences": ["run_sequence", "_arithmetic"],
     "triple___Machine": ["advance", "call"],
     "stack___DataStack": ["push_integer", "push_object", "drop_object", "peek"],
     "executor___Executor": ["complete", "execute", "_attempt", "start_meter"],
@@ -132,7 +141,13 @@ def core_extensions() -> list[Extension]:
 def prelude(part: str) -> str:
     """The C with which a part begins."""
     declarations = Path("build/tckd/__native_internal_core.h").read_text()
-    lines = ['#include "__native_core.h"', '#include "__native_internal_core.h"']
+    # Knowing that the core's own symbols are not exported, the compiler reaches them directly.
+    lines = [
+        '#include "__native_core.h"',
+        "#pragma GCC visibility push(hidden)",
+        '#include "__native_internal_core.h"',
+        "#pragma GCC visibility pop",
+    ]
     for name in [*COLD_IN_RUNTIME, *re.findall(COLD, declarations)]:
         lines.append(f"__typeof__({name}) {name} __attribute__((cold));")
     if part == "step":

@@ -106,7 +106,8 @@ def with_entry(dictionary: Dictionary, key: Value, value: Value, meter: Meter) -
     position = _position(dictionary, name, meter)
     meter.reserve(_DICTIONARY_BYTES)
     if position != MISSING:
-        values = rope.replace(values, position, value, meter)
+        # A boxed number adds little to the size of an entry.
+        values = rope.replace(values, position, value, meter, packed=False)
         return Dictionary(keys, values, index, dictionary.removed)
     if not isinstance(key, Symbol):
         meter.reserve(_SYMBOL_BYTES + len(name) * (1 if name.isascii() else 4))

@@ -1,6 +1,7 @@
 """Makes lists and takes them apart, hiding which representation they have."""
 
-from typing import Final
+from codecs import utf_32_le_decode, utf_32_le_encode
+from typing import Final, cast
 
 import numpy as np
 from mypy_extensions import i64
@@ -36,8 +37,12 @@ CHUNK: Final = 8192
 BLOCK: Final = 32768
 # Units of work for reaching NumPy at all.
 ARRAY_UNITS: Final = 100
+# Bytes of a `Long.reader`, and how many reads take as long as to make one.
+READER_BYTES: Final = 400
+_READS_WITHOUT_READER: Final = 4
 
 _DTYPES: Final[list[type]] = [object, np.int64, np.float64, np.uint32, object]
+_LETTERS: Final = [chr(code) for code in range(256)]
 
 
 def holds_objects(kind: i64) -> bool:
@@ -236,13 +241,20 @@ def item_at(values: List, index: i64) -> Value:
     if isinstance(values, Short):
         return values.items[index]
     assert isinstance(values, Long)
-    # This takes half the time of the array's `item` method.
-    item = values.array[index]
     if holds_objects(values.kind):
-        return item
-    if values.kind == FLOAT:
-        return float(item)
-    return char(int(item)) if values.kind == CHARACTER else int(item)
+        return values.array[index]
+    number = _number_at(values, index)
+    return char(cast(i64, number)) if values.kind == CHARACTER else number
+
+
+def _number_at(values: Long, index: i64) -> Value:
+    reader = values.reader
+    if reader is None:
+        values.reads += 1
+        if values.reads <= _READS_WITHOUT_READER:
+            return values.array.item(index)
+        reader = values.reader = values.array.data
+    return reader[index]
 
 
 def chunk_at(values: List, start: int, meter: Meter, size: int = CHUNK) -> list[Value]:
@@ -267,32 +279,40 @@ def items_of(values: List, meter: Meter) -> list[Value]:
 
 def make_string(text: str, meter: Meter) -> List:
     count = len(text)
+    if count <= SHORT_MAX and text.isascii():
+        return make_short(CHARACTER, tuple(char(code) for code in text.encode()), meter)
     if count <= SHORT_MAX:
         return make_short(CHARACTER, tuple(char(ord(letter)) for letter in text), meter)
     array = new_array(CHARACTER, count, meter)
     for start in range(0, count, BLOCK):
         part = text[start : start + BLOCK]
         meter.work(len(part) // 4)
-        array[start : start + BLOCK] = np.frombuffer(part.encode("utf-32-le"), "<u4")
+        array[start : start + BLOCK] = np.frombuffer(utf_32_le_encode(part)[0], "<u4")
     return Long(CHARACTER, array)
 
 
 def text_between(string: List, start: int, stop: int) -> str:
     """The text of a part of a character vector, which is at most a block long."""
     if isinstance(string, Short):
-        items = string.items[start:stop]
-        return "".join([chr(item.code) for item in items if isinstance(item, Char)])
-    return (
-        array_between(string, start, stop).astype("<u4", copy=False).tobytes().decode("utf-32-le")
-    )
+        return _short_text(string.items[start:stop])
+    codes = array_between(string, start, stop).astype("<u4", copy=False)
+    return utf_32_le_decode(codes.tobytes(), None, True)[0]
+
+
+def _short_text(characters: tuple[Value, ...]) -> str:
+    return "".join([_letter(cast(Char, item).code) for item in characters])
+
+
+def _letter(code: i64) -> str:
+    return _LETTERS[code] if code < 256 else chr(code)
 
 
 def text_of(string: List, meter: Meter) -> str:
     """The text of a character vector."""
+    if isinstance(string, Short):
+        meter.work(4 + string.count)
+        return _short_text(string.items)
     count = int(string.count)
-    if count <= SHORT_MAX:
-        meter.work(4 + count)
-        return text_between(string, 0, count)
     meter.scratch(4 * count)
     parts: list[str] = []
     for start in range(0, count, BLOCK):

@@ -12,17 +12,17 @@ from typing import Final, TypeAlias, final
 
 from mypy_extensions import i64
 
-from tckd.limits import MIB, Limits
+from tckd.limits import Limits
 
 # Stands for no limit, on units or on bytes. A sum of a few of these still fits in 64 bits.
 UNBOUNDED: Final = 1 << 60
 # Work that may be done on the event loop's thread in one piece.
 INLINE_UNITS: Final = 50_000
 # Memory that such a piece may take. More must first be reserved, which only a thread can wait for.
-INLINE_BYTES: Final = 2 * MIB
+INLINE_BYTES: Final = 2 << 20
 # On a thread, the work and the further memory between two calls of `poll`.
 POLL_UNITS: Final = 20_000
-_POLL_BYTES: Final = 1 * MIB
+_POLL_BYTES: Final = 1 << 20
 
 # Work on a thread calls this often, with the units that it has used and the bytes that it needs so
 # far. It may wait, or raise to abandon the work. Work that has begun to change things, and so must

@@ -74,7 +74,8 @@ class Long(List):
     """Items in a NumPy array: int64, float64, uint32 code points, or else objects.
 
     If the array is a view, `owner` is the list that owns the memory. In a general list, `run`
-    caches how many leading items could form a vector, or is -1.
+    caches how many leading items could form a vector, or is -1. `reader` gives single numbers
+    faster than the array does. It is costly to make, so `reads` counts those given without it.
     """
 
     def __init__(self, kind: i64, array: Array, owner: "Long | None" = None) -> None:
@@ -82,6 +83,8 @@ class Long(List):
         self.array = array
         self.owner = owner
         self.run: i64 = -1
+        self.reader: memoryview[Any] | None = None
+        self.reads: i64 = 0
 
 
 @final
@@ -215,6 +218,11 @@ _LIST_NAMES: Final = [
 
 def char(code: i64) -> Char:
     return _LATIN[code] if code < 256 else Char(code)
+
+
+def is_integer(value: Value) -> bool:
+    """As `isinstance`, after which compiled code would convert the value to a tagged integer."""
+    return isinstance(value, int)
 
 
 def kind_of(value: Value) -> i64:

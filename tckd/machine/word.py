@@ -30,6 +30,9 @@ class Word(Function):
         super().__init__(name)
         self.needs = needs
         self.action = action
+        # Whether it is left in y to finish some work, and whether it resumes a continuation.
+        self.is_mark = name.endswith(".mark")
+        self.resumes = name.endswith(".resume")
         self.effect = ""
         self.summary = ""
         self.examples: list[tuple[str, str]] = []

@@ -11,7 +11,18 @@ from mypy_extensions import i64
 from tckd.k.collections import flat, tree
 from tckd.k.lists import EMPTY, chunk_at, list_bytes, make_short
 from tckd.k.meter import Meter
-from tckd.k.values import GENERAL, SHORT_MAX, List, Rope, Short, Tree, Value, joined_kind, kind_of
+from tckd.k.values import (
+    GENERAL,
+    SHORT_MAX,
+    List,
+    Long,
+    Rope,
+    Short,
+    Tree,
+    Value,
+    joined_kind,
+    kind_of,
+)
 
 ROPE_BYTES: Final = 112
 
@@ -49,6 +60,9 @@ def rest(values: List, meter: Meter) -> List:
     if isinstance(values, Rope) and values.front.count and values.count > SHORT_MAX + 1:
         front = flat.section(values.front, 1, values.front.count, meter)
         return _rope(front, values.body, values.back, meter)
+    if isinstance(values, Long) and values.owner is not None:
+        # This is probably the rest of another list, so more items are likely to be taken off.
+        values = _as_rope(values)
     return section(values, 1, values.count, meter)
 
 
@@ -84,8 +98,11 @@ def cycle(values: List, start: i64, count: int, meter: Meter) -> List:
     return flat.cycle(values, start, count, meter)
 
 
-def replace(values: List, index: i64, item: Value, meter: Meter) -> List:
-    """The list with another item at an index that is in range."""
+def replace(values: List, index: i64, item: Value, meter: Meter, packed: bool = True) -> List:
+    """The list with another item at an index that is in range.
+
+    Unless they are to stay `packed`, the numbers near it are boxed: that is quicker, but larger.
+    """
     if isinstance(values, Short):
         return flat.replace(values, index, item, meter)
     if kind_of(item) != values.kind:
@@ -97,7 +114,7 @@ def replace(values: List, index: i64, item: Value, meter: Meter) -> List:
     if index < front.count:
         front = flat.replace(front, index, item, meter)
     elif index < front.count + body.count:
-        body = tree.replace(body, index - front.count, item, meter)
+        body = tree.replace(body, index - front.count, item, packed, meter)
     else:
         back = flat.replace(back, index - front.count - body.count, item, meter)
     return _rope(front, body, back, meter)

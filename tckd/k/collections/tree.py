@@ -69,22 +69,22 @@ def section(tree: List, start: i64, stop: i64, meter: Meter) -> List:
     return join(left, section(tree.right, 0, stop - middle, meter), meter)
 
 
-def replace(tree: List, index: i64, item: Value, meter: Meter) -> List:
-    """The tree with another item at an index that is in range."""
-    tree = _halve_if_large(tree, meter)
+def replace(tree: List, index: i64, item: Value, packed: bool, meter: Meter) -> List:
+    """As `rope.replace`."""
+    tree = _halve_if_large(tree, packed, meter)
     if not isinstance(tree, Tree):
         return flat.replace(tree, index, item, meter)
     left, right = tree.left, tree.right
     if index < left.count:
-        left = replace(left, index, item, meter)
+        left = replace(left, index, item, packed, meter)
     else:
-        right = replace(right, index - left.count, item, meter)
+        right = replace(right, index - left.count, item, packed, meter)
     return join(left, right, meter)
 
 
 def remove(tree: List, index: i64, meter: Meter) -> List:
     """The tree without the item at an index that is in range."""
-    tree = _halve_if_large(tree, meter)
+    tree = _halve_if_large(tree, True, meter)
     if not isinstance(tree, Tree):
         return flat.remove(tree, index, meter)
     left, right = tree.left, tree.right
@@ -97,11 +97,11 @@ def remove(tree: List, index: i64, meter: Meter) -> List:
     return join(left, right, meter)
 
 
-def _halve_if_large(tree: List, meter: Meter) -> List:
+def _halve_if_large(tree: List, packed: bool, meter: Meter) -> List:
     """A leaf can be of any size, because a flat list becomes one without being copied."""
     if isinstance(tree, Tree):
         return tree
-    if tree.count <= (SHORT_MAX if holds_objects(tree.kind) else _CHANGED_MAX):
+    if tree.count <= (_CHANGED_MAX if packed and not holds_objects(tree.kind) else SHORT_MAX):
         return tree
     half = tree.count // 2
     left = flat.section(tree, 0, half, meter)

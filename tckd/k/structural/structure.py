@@ -11,6 +11,7 @@ from tckd.k.lists import LIST_BYTES, item_at, make_list, make_short
 from tckd.k.meter import Meter
 from tckd.k.structural.shape import reshape
 from tckd.k.values import (
+    GENERAL,
     INTEGER,
     Deferred,
     List,
@@ -61,6 +62,8 @@ def reverse(x: Value, meter: Meter) -> Value:
 
 
 def join(x: Value, y: Value, meter: Meter) -> Value:
+    if isinstance(y, Short) and kind_of(x) != GENERAL:
+        return rope.cons(x, y, meter)
     return rope.concatenate(as_list(x, meter), as_list(y, meter), meter)
 
 
@@ -131,6 +134,8 @@ def _cut_position(starts: List, index: i64, values: List) -> i64:
 
 
 def as_list(value: Value, meter: Meter) -> List:
+    if isinstance(value, Short):
+        return value
     if isinstance(value, List):
         return value
     if isinstance(value, Deferred):

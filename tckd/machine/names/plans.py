@@ -22,7 +22,17 @@ from tckd.machine.names.closure import (
     pattern_names,
 )
 from tckd.machine.program import opcodes
-from tckd.machine.program.code import CODE_BYTES, DISCARD, PLAN_BYTES, WHOLE, Code, Plan
+from tckd.machine.program.code import (
+    CODE_BYTES,
+    DISCARD,
+    FETCH_BYTES,
+    KEPT,
+    PLAN_BYTES,
+    WHOLE,
+    Code,
+    Fetch,
+    Plan,
+)
 from tckd.machine.program.programs import Parameter, Template
 
 # To copy more values than this is bulk work, which has no shortcut.
@@ -124,13 +134,14 @@ class _Planner:
         if len(kept) + len(given) > MOST_NAMES:
             return self._plain
         shapes = self._shapes(pattern) if len(kept) + len(given) + pattern.count <= _FEW else None
-        opcode = opcodes.BIND_MORE if kept else opcodes.BIND
-        plan = self._new_plan(opcodes.OTHER if shapes is None else opcode)
+        plan = self._new_plan(opcodes.OTHER if shapes is None else opcodes.BIND)
         plan.binds = True
         self._select(plan, kept)
         if shapes is not None:
             plan.shapes = shapes
-            plan.number = _simple_count(shapes)
+            self._charge(FETCH_BYTES * (len(kept) + len(given)))
+            plan.fetches = _fetches(plan.slots, shapes)
+            plan.number = 0 if kept else _simple_count(shapes)
         self._enter(kept + tuple(given))
         return plan
 
@@ -149,6 +160,15 @@ class _Planner:
             else:
                 return None
         return tuple(shapes)
+
+
+def _fetches(kept: tuple[int, ...], shapes: tuple[int, ...]) -> tuple[Fetch, ...]:
+    fetches = [Fetch(KEPT, slot) for slot in kept]
+    for position, shape in enumerate(shapes):
+        depth = len(shapes) - 1 - position
+        indices = [WHOLE] if shape == WHOLE else range(shape)
+        fetches += [Fetch(depth, index) for index in indices]
+    return tuple(fetches)
 
 
 def _simple_count(shapes: tuple[int, ...]) -> int:

@@ -3,6 +3,8 @@
 A program's first operation is its *entry*.
 """
 
+from typing import Final
+
 from mypy_extensions import i64
 
 from tckd.k.lists import EMPTY, item_at, items_of
@@ -26,6 +28,9 @@ from tckd.machine.program.programs import (
 from tckd.machine.state.stack import SMALL
 from tckd.machine.word import Bound, Word
 
+# The code of every continuation that is run as a program, which is its one argument.
+_RESUMPTION: Final = Template(Code((Parameter(0),), None, ""), 1)
+
 
 def assemble(code: Code, meter: Meter) -> Operation:
     """The first of the code's operations."""
@@ -48,7 +53,7 @@ def assemble(code: Code, meter: Meter) -> Operation:
         elif isinstance(item, Parameter):
             first.number = item.index
             code.has_parameters = True
-        elif isinstance(item, Bound) and item.family.endswith(".mark"):
+        elif isinstance(item, Bound) and item.word.is_mark:
             code.has_marks = True
         first.consumer = _consumer(first)
         index -= 1
@@ -65,8 +70,12 @@ def _consumer(first: Operation) -> i64:
     if second is None:
         return 0
     opcode = second.opcode
-    if first.opcode == opcodes.PUSH_INTEGER:
-        return opcode if opcodes.ADD <= opcode < opcodes.DYAD else i64(0)
+    if opcodes.ADD <= opcode <= opcodes.DYAD and first.opcode in (
+        opcodes.PUSH_INTEGER,
+        opcodes.PUSH_OBJECT,
+        opcodes.LOCAL,
+    ):
+        return opcode
     if not _pushes_program(first):
         return 0
     if opcode in (opcodes.RUN, opcodes.DIP, opcodes.CHOOSE):
@@ -124,7 +133,13 @@ def assembled(program: Value) -> Operation | None:
         return entry if isinstance(entry, Operation) else None
     if isinstance(program, Closure):
         return program.quotation.entry
-    return program.template.entry if isinstance(program, Substituted) else None
+    if isinstance(program, Substituted):
+        return program.template.entry
+    return _RESUMPTION.entry if _resumes(program) else None
+
+
+def _resumes(program: Value) -> bool:
+    return isinstance(program, Bound) and program.word.resumes
 
 
 def entry_of(program: Value, meter: Meter) -> Operation:
@@ -137,6 +152,8 @@ def _find_entry(program: Value, meter: Meter) -> Operation:
         return template_entry(program.template, meter)
     if isinstance(program, Closure):
         return _quotation_entry(program.quotation, meter)
+    if _resumes(program):
+        return template_entry(_RESUMPTION, meter)
     program = resolve(program, meter)
     if not isinstance(program, List):
         return assemble(Code((program,), None, ""), meter)
@@ -147,9 +164,13 @@ def _find_entry(program: Value, meter: Meter) -> Operation:
 
 
 def context_of(program: Value) -> Value:
+    if isinstance(program, Short):
+        return None
     if isinstance(program, Closure):
         return program.context
-    return program.arguments if isinstance(program, Substituted) else None
+    if isinstance(program, Substituted):
+        return program.arguments
+    return (program,) if _resumes(program) else None
 
 
 def _quotation_entry(quotation: Quotation, meter: Meter) -> Operation:
@@ -191,7 +212,7 @@ def list_branch(choices: List, index: i64, meter: Meter) -> Operation | None:
     The choice just past the last is the empty program.
     """
     item = item_at(choices, index) if index < choices.count else EMPTY
-    if isinstance(item, (Substituted, Closure)):
+    if isinstance(item, (Substituted, Closure)) or _resumes(item):
         return None
     branches = choices.branches
     if not isinstance(branches, Branches):
@@ -203,7 +224,7 @@ def template_branch(choices: Template, index: i64, meter: Meter) -> Operation | 
     """As `list_branch`. The entry needs the arguments of `choices` as its context."""
     code = choices.code
     item = code.items[index] if index < len(code.items) else EMPTY
-    if isinstance(item, (Parameter, Substituted, Closure)):
+    if isinstance(item, (Parameter, Substituted, Closure)) or _resumes(item):
         return None
     branches = choices.branches
     if branches is None:

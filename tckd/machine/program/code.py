@@ -18,11 +18,23 @@ FRAME_BYTES: Final = 80
 CODE_BYTES: Final = 192
 OPERATION_BYTES: Final = 112
 PLAN_BYTES: Final = 112
+FETCH_BYTES: Final = 64
 
 # What one part of a `{…}` does with its item: name it whole, or discard it. A number from 0 up
 # means that the item is a list of that length, which is taken apart.
 WHOLE: Final = -1
 DISCARD: Final = -2
+# The depth of a `Fetch` from the old context.
+KEPT: Final = -1
+
+
+@final
+class Fetch:
+    """Where a `{…}` finds a value: at a depth of x, and then `WHOLE` or at an index in it."""
+
+    def __init__(self, depth: i64, index: i64) -> None:
+        self.depth: Final = depth
+        self.index: Final = index
 
 
 @final
@@ -35,16 +47,18 @@ class Plan:
         # The opcode that takes the place of the item's usual one, or -1.
         self.opcode: i64 = -1
         # The operation's number. For a name it is its index in the context. For a closure it is 1
-        # if that shares the whole context. For a `{…}` it is the count of its plain names, or minus
-        # the count in its one `[…]`. Otherwise it is 0.
+        # if that shares the whole context. For a `{…}` that keeps no names, it is the count of its
+        # plain names, or minus the count in its one `[…]`. Otherwise it is 0.
         self.number: i64 = 0
         # The indices in the context of the values that a closure captures or a `{…}` keeps, and
         # whether those are all of the context's values.
         self.slots: tuple[int, ...] = ()
         self.selects_all = False
-        # Whether it is a `{…}`; and if that has a shortcut, what each part does with its item.
+        # Whether it is a `{…}`; and if that has a shortcut, what each part does with its item, and
+        # where each value of the new context comes from.
         self.binds = False
         self.shapes: tuple[int, ...] = ()
+        self.fetches: tuple[Fetch, ...] = ()
 
     def select(self, context: Value) -> Value:
         """A context of the values that it captures or keeps."""
@@ -75,6 +89,7 @@ def value_in(context: Value, index: i64) -> Value:
 
 
 @final
+@mypyc_attr(free_list_len=1)
 class Code(Node):
     """A program's items, where they were written, and the definition they belong to, or ""."""
 
@@ -104,6 +119,7 @@ class Binding:
 
 
 @final
+@mypyc_attr(free_list_len=1)
 class Operation:
     """One item of a `Code`, decoded. `number` is a small integer, or an index in the context."""
 

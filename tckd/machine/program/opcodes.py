@@ -29,7 +29,7 @@ ROT: Final = 16
 PICK: Final = 17
 PAIR: Final = 18
 
-# Verbs, and words that are like them. Those before `DYAD` are arithmetic on two numbers.
+# Verbs, and words that are like them. Those before `MONAD` are arithmetic on two numbers.
 ADD: Final = 19
 SUBTRACT: Final = 20
 LESS: Final = 21
@@ -51,26 +51,25 @@ COUNT: Final = 34
 SYMBOL: Final = 35
 CHOOSE: Final = 36
 BIND: Final = 37
-BIND_MORE: Final = 38  # A `{…}` that keeps earlier names.
-GROUP: Final = 39
-CLOSE_GROUP: Final = 40
-PROGRAM: Final = 41
-RUN: Final = 42
-DIP: Final = 43
-IF: Final = 44
-CACHE: Final = 45
-CONTINUE: Final = 46
-TIMES: Final = 47
-WHILE: Final = 48
-FOLD: Final = 49
-EACH: Final = 50
-FILTER: Final = 51
+GROUP: Final = 38
+CLOSE_GROUP: Final = 39
+PROGRAM: Final = 40
+RUN: Final = 41
+DIP: Final = 42
+IF: Final = 43
+CACHE: Final = 44
+CONTINUE: Final = 45
+TIMES: Final = 46
+WHILE: Final = 47
+FOLD: Final = 48
+EACH: Final = 49
+FILTER: Final = 50
 
 # Those that have no shortcut.
-OTHER: Final = 52
-SEND: Final = 53
-MARK: Final = 54
-HALT: Final = 55
+OTHER: Final = 51
+SEND: Final = 52
+MARK: Final = 53
+HALT: Final = 54
 
 # The verbs and words that have an opcode of their own.
 BY_NAME: Final = {

@@ -42,7 +42,7 @@ def jump(machine: Machine, opcode: i64) -> bool:
         return _choose(machine)
     if opcode >= opcodes.FOLD:
         return DECLINED if opcode >= opcodes.OTHER else next_item(machine, opcode)
-    if opcode == opcodes.BIND or opcode == opcodes.BIND_MORE:
+    if opcode == opcodes.BIND:
         return bind(machine)
     if opcode == opcodes.PROGRAM:
         return _call(machine, machine.operation.value)

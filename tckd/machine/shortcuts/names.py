@@ -1,6 +1,6 @@
 """Shortcuts for `{…}`, closures and `( … )`. Each returns as `step` does."""
 
-from typing import Final
+from typing import Final, cast
 
 from mypy_extensions import i64
 
@@ -10,15 +10,16 @@ from tckd.machine.names.closure import CLOSURE_BYTES, CONTEXT_BYTES, Closure, Op
 from tckd.machine.names.words import CLOSE_MARK, outer_stack
 from tckd.machine.program.assemble import assembled
 from tckd.machine.program.code import (
-    DISCARD,
     FRAME_BYTES,
     HALT,
+    KEPT,
     WHOLE,
+    Fetch,
     Frame,
     Operation,
     Plan,
     as_context,
-    values_in,
+    value_in,
 )
 from tckd.machine.state.continuation import StackView
 from tckd.machine.state.triple import Machine
@@ -35,8 +36,7 @@ def _plan(operation: Operation) -> Plan:
 
 
 def bind(machine: Machine) -> bool:
-    operation = machine.operation
-    count = operation.number
+    count = machine.operation.number
     named: Value
     if count == 1 and machine.tags:
         named = machine.pop()
@@ -54,19 +54,8 @@ def bind(machine: Machine) -> bool:
     else:
         return _bind_by_plan(machine)
     machine.meter.allocated += CONTEXT_BYTES + BOXED_BYTES * max(count, 0)
-    plan = _plan(operation)
-    if plan.slots:
-        named = _joined(plan.select(machine.context), named)
-        machine.meter.allocated += 8 * i64(len(named))
     machine.context = named
     return machine.advance()
-
-
-def _joined(kept: Value, given: Value) -> tuple[Value, ...]:
-    """One context with the values of two."""
-    if isinstance(kept, tuple) or isinstance(given, tuple):
-        return values_in(kept) + values_in(given)
-    return (kept, given)
 
 
 def _has_count(value: Value, count: i64) -> bool:
@@ -78,21 +67,24 @@ def _bind_by_plan(machine: Machine) -> bool:
     count: i64 = len(plan.shapes)
     if not machine.holds(count):
         return _DECLINED
-    named = values_in(plan.select(machine.context))
     depth = count
     for shape in plan.shapes:
         depth -= 1
-        value = machine.peek(depth)
-        if shape == WHOLE:
-            named += (value,)
-        elif isinstance(value, Short) and value.count == shape:
-            named += value.items
-        elif shape != DISCARD:
+        if shape >= 0 and not _has_count(machine.peek(depth), shape):
             return _DECLINED
+    named = tuple(_fetched(machine, fetch) for fetch in plan.fetches)
     machine.drop(count)
-    machine.meter.allocated += CONTEXT_BYTES + BOXED_BYTES * i64(len(named))
+    machine.meter.allocated += CONTEXT_BYTES + 8 * i64(len(plan.slots))
+    machine.meter.allocated += BOXED_BYTES * i64(len(named) - len(plan.slots))
     machine.context = as_context(named)
     return machine.advance()
+
+
+def _fetched(machine: Machine, fetch: Fetch) -> Value:
+    if fetch.depth == KEPT:
+        return value_in(machine.context, fetch.index)
+    item = machine.peek(fetch.depth)
+    return item if fetch.index == WHOLE else cast(Short, item).items[fetch.index]
 
 
 def captured(machine: Machine, operation: Operation) -> Value:

@@ -16,8 +16,8 @@ from tckd.machine.program.assemble import assembled
 from tckd.machine.program.code import FRAME_BYTES, HALT, Branches, Frame, Operation, value_in
 from tckd.machine.shortcuts.jumps import RESTORE_MARK
 from tckd.machine.shortcuts.names import captured, give_group, group_entry
-from tckd.machine.shortcuts.verbs import on_integers
-from tckd.machine.state.stack import INTEGER_TAG, SMALL
+from tckd.machine.shortcuts.verbs import apply_dyad, on_integers
+from tckd.machine.state.stack import INTEGER_TAG, SMALL, small_integer
 from tckd.machine.state.triple import Machine
 from tckd.machine.word import Bound
 
@@ -33,21 +33,37 @@ def run_sequence(machine: Machine, first: Operation) -> i64:
     assert second is not None
     if not machine.tags:
         machine.lift()
+    if consumer <= opcodes.DYAD:
+        return _arithmetic(machine, first, second)
     if consumer == opcodes.RUN or consumer == opcodes.DIP:
         return _run(machine, first, second)
     if not machine.tags & INTEGER_TAG:
         return 0
     if consumer == opcodes.IF:
         return _branch(machine, first, second)
-    if consumer == opcodes.CHOOSE:
-        return _choose(machine, first, second)
-    result = on_integers(consumer, machine.integer0, first.number)
-    if not -SMALL < result < SMALL:
+    return _choose(machine, first, second)
+
+
+def _arithmetic(machine: Machine, operand: Operation, verb: Operation) -> i64:
+    """`1 +`, `0.5 *` or `n -`"""
+    result: i64 = SMALL
+    if machine.tags & INTEGER_TAG:
+        is_literal = operand.opcode == opcodes.PUSH_INTEGER
+        right = operand.number if is_literal else small_integer(_operand(machine, operand))
+        if right != SMALL:
+            result = on_integers(verb.opcode, machine.integer0, right)
+    if -SMALL < result < SMALL:
+        machine.integer0 = result
+    elif not apply_dyad(machine, verb.value, _operand(machine, operand)):
         return 0
-    machine.integer0 = result
-    machine.operation = second
+    machine.operation = verb
     machine.advance()
     return 2
+
+
+def _operand(machine: Machine, operand: Operation) -> Value:
+    is_name = operand.opcode == opcodes.LOCAL
+    return value_in(machine.context, operand.number) if is_name else operand.value
 
 
 def _entry(literal: Operation) -> Operation | None:

@@ -1,6 +1,6 @@
 """Shortcuts for the commonest verbs, on numbers and short lists. Each returns as `step` does."""
 
-from typing import Final
+from typing import Final, cast
 
 from mypy_extensions import i64
 
@@ -13,12 +13,11 @@ from tckd.machine.shortcuts.jumps import DECLINED, is_zero
 from tckd.machine.state.stack import (
     INTEGER_ON_OBJECT,
     INTEGER_TAG,
-    OBJECT_ON_INTEGER,
     OBJECT_TAG,
     SMALL,
     TOP_TWO,
     TWO_INTEGERS,
-    TWO_OBJECTS,
+    small_integer,
 )
 from tckd.machine.state.triple import Machine
 from tckd.machine.word import Word
@@ -29,24 +28,21 @@ _TRUTH_PAIRS: Final[list[Value]] = [pair(first, second) for first in (0, 1) for 
 
 
 def apply(machine: Machine, opcode: i64) -> bool:
-    if opcode >= opcodes.DYAD:
+    if opcode > opcodes.DYAD:
         if opcode == opcodes.NOT:
             return _not(machine)
         if opcode == opcodes.INDEX:
             return _index(machine)
         if opcode == opcodes.FIRST:
             return _first(machine)
-        if opcode == opcodes.COUNT:
-            return _count(machine)
-        return _monad(machine) if opcode == opcodes.MONAD else _dyad(machine)
-    if machine.tags & TOP_TWO != TWO_INTEGERS:
-        return _dyad(machine)
-    result = on_integers(opcode, machine.integer1, machine.integer0)
-    if not -SMALL < result < SMALL:
-        return _dyad(machine)
-    machine.drop_integer()
-    machine.integer0 = result
-    return machine.advance()
+        return _count(machine) if opcode == opcodes.COUNT else _monad(machine)
+    if machine.tags & TOP_TWO == TWO_INTEGERS:
+        result = on_integers(opcode, machine.integer1, machine.integer0)
+        if -SMALL < result < SMALL:
+            machine.drop_integer()
+            machine.integer0 = result
+            return machine.advance()
+    return _dyad(machine)
 
 
 def on_integers(opcode: i64, left: i64, right: i64) -> i64:
@@ -75,8 +71,7 @@ def on_integers(opcode: i64, left: i64, right: i64) -> i64:
     return SMALL
 
 
-def _atomic(machine: Machine) -> Operation | None:
-    declared = machine.operation.value
+def _atomic(declared: Value) -> Operation | None:
     if isinstance(declared, Verb):
         return declared.atomic
     assert isinstance(declared, Word)
@@ -85,7 +80,7 @@ def _atomic(machine: Machine) -> Operation | None:
 
 def _monad(machine: Machine) -> bool:
     """For a monad's own operation, on a number."""
-    atomic = _atomic(machine)
+    atomic = _atomic(machine.operation.value)
     top = machine.object0
     if atomic is None:
         return DECLINED
@@ -100,27 +95,32 @@ def _monad(machine: Machine) -> bool:
 
 
 def _dyad(machine: Machine) -> bool:
-    """For a dyad's own operation, on two numbers."""
-    atomic = _atomic(machine)
-    tags = machine.tags & TOP_TWO
-    top, under = machine.object0, machine.object1
-    if atomic is None:
+    if machine.tags >> 2 == 0:
         return DECLINED
-    if tags == TWO_INTEGERS:
-        result = atomic.integers(machine.integer1, machine.integer0)
-    elif type(top) is not float:
-        return DECLINED
-    elif tags == TWO_OBJECTS and type(under) is float:
-        result = atomic.floats(under, top)
-    elif tags == OBJECT_ON_INTEGER:
-        result = atomic.floats(float(machine.integer0), top)
-    elif tags == INTEGER_ON_OBJECT:
-        result = atomic.floats(top, float(machine.integer0))
+    right = machine.pop()
+    if apply_dyad(machine, machine.operation.value, right):
+        return machine.advance()
+    machine.push(right)
+    return DECLINED
+
+
+def apply_dyad(machine: Machine, declared: Value, right: Value) -> bool:
+    """Apply a dyad's own operation to the top item and `right`. Says whether both were numbers."""
+    atomic = _atomic(declared)
+    left = machine.object0
+    number = small_integer(right)
+    if atomic is None or (number == SMALL and type(right) is not float):
+        return False
+    if machine.tags & INTEGER_TAG and number != SMALL:
+        result = atomic.integers(machine.integer0, number)
+    elif machine.tags & INTEGER_TAG:
+        result = atomic.floats(float(machine.integer0), cast(float, right))
+    elif type(left) is float:
+        result = atomic.floats(left, cast(float, right) if number == SMALL else float(number))
     else:
-        return DECLINED
-    machine.drop_slot()
+        return False
     machine.replace_top(result)
-    return machine.advance()
+    return True
 
 
 def _index(machine: Machine) -> bool:

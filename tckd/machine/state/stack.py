@@ -11,7 +11,7 @@ from mypy_extensions import i64, mypyc_attr
 
 from tckd.k.meter import Meter
 from tckd.k.node import Node
-from tckd.k.values import INTEGER, Value, kind_of
+from tckd.k.values import Value, is_integer
 
 INTEGER_TAG: Final = 0b01
 OBJECT_TAG: Final = 0b10
@@ -30,7 +30,7 @@ CELL_BYTES: Final = 64
 
 def small_integer(value: Value) -> i64:
     """The value, if it is an integer that fits an integer slot, and otherwise `SMALL`."""
-    if kind_of(value) == INTEGER:
+    if is_integer(value):
         number = cast(i64, value)
         if -SMALL < number < SMALL:
             return number

@@ -3,18 +3,9 @@
 from tckd.k.atomic import letters, mathematics
 from tckd.k.structural import strings
 from tckd.k.values import Value
-from tckd.k.verb import Dyad, Monad
 from tckd.machine.host import Host
 from tckd.machine.state.triple import Machine
 from tckd.machine.word import word
-
-
-def _apply_monad(monad: Monad, machine: Machine) -> None:
-    machine.replace(1, monad(machine.peek(0), machine.meter))
-
-
-def _apply_dyad(dyad: Dyad, machine: Machine) -> None:
-    machine.replace(2, dyad(machine.peek(1), machine.peek(0), machine.meter))
 
 
 @word(
@@ -25,7 +16,7 @@ def _apply_dyad(dyad: Dyad, machine: Machine) -> None:
     postfix=("[7 -7] 2 div", "[3 -4]"),
 )
 def _div(machine: Machine, host: Host, operand: Value) -> None:
-    _apply_dyad(mathematics.quotient, machine)
+    machine.replace(2, mathematics.quotient(machine.peek(1), machine.peek(0), machine.meter))
 
 
 @word(
@@ -37,7 +28,7 @@ def _div(machine: Machine, host: Host, operand: Value) -> None:
     atomic=mathematics.ABSOLUTE,
 )
 def _abs(machine: Machine, host: Host, operand: Value) -> None:
-    _apply_monad(mathematics.absolute, machine)
+    machine.replace_top(mathematics.absolute(machine.peek(0), machine.meter))
 
 
 @word(
@@ -49,7 +40,7 @@ def _abs(machine: Machine, host: Host, operand: Value) -> None:
     atomic=mathematics.SQRT,
 )
 def _sqrt(machine: Machine, host: Host, operand: Value) -> None:
-    _apply_monad(mathematics.square_root, machine)
+    machine.replace_top(mathematics.square_root(machine.peek(0), machine.meter))
 
 
 @word(
@@ -61,7 +52,7 @@ def _sqrt(machine: Machine, host: Host, operand: Value) -> None:
     atomic=mathematics.EXP,
 )
 def _exp(machine: Machine, host: Host, operand: Value) -> None:
-    _apply_monad(mathematics.exponential, machine)
+    machine.replace_top(mathematics.exponential(machine.peek(0), machine.meter))
 
 
 @word(
@@ -73,7 +64,7 @@ def _exp(machine: Machine, host: Host, operand: Value) -> None:
     atomic=mathematics.LOG,
 )
 def _log(machine: Machine, host: Host, operand: Value) -> None:
-    _apply_monad(mathematics.logarithm, machine)
+    machine.replace_top(mathematics.logarithm(machine.peek(0), machine.meter))
 
 
 @word(
@@ -85,7 +76,7 @@ def _log(machine: Machine, host: Host, operand: Value) -> None:
     atomic=mathematics.SIN,
 )
 def _sin(machine: Machine, host: Host, operand: Value) -> None:
-    _apply_monad(mathematics.sine, machine)
+    machine.replace_top(mathematics.sine(machine.peek(0), machine.meter))
 
 
 @word(
@@ -97,7 +88,7 @@ def _sin(machine: Machine, host: Host, operand: Value) -> None:
     atomic=mathematics.COS,
 )
 def _cos(machine: Machine, host: Host, operand: Value) -> None:
-    _apply_monad(mathematics.cosine, machine)
+    machine.replace_top(mathematics.cosine(machine.peek(0), machine.meter))
 
 
 @word(
@@ -108,7 +99,7 @@ def _cos(machine: Machine, host: Host, operand: Value) -> None:
     postfix=("'a ord", "97"),
 )
 def _ord(machine: Machine, host: Host, operand: Value) -> None:
-    _apply_monad(letters.code_point, machine)
+    machine.replace_top(letters.code_point(machine.peek(0), machine.meter))
 
 
 @word(
@@ -119,7 +110,7 @@ def _ord(machine: Machine, host: Host, operand: Value) -> None:
     postfix=("[104 105] chr", '"hi"'),
 )
 def _chr(machine: Machine, host: Host, operand: Value) -> None:
-    _apply_monad(letters.character, machine)
+    machine.replace_top(letters.character(machine.peek(0), machine.meter))
 
 
 @word(
@@ -130,7 +121,7 @@ def _chr(machine: Machine, host: Host, operand: Value) -> None:
     postfix=('"Été 1" lower', '"été 1"'),
 )
 def _lower(machine: Machine, host: Host, operand: Value) -> None:
-    _apply_monad(letters.lower, machine)
+    machine.replace_top(letters.lower(machine.peek(0), machine.meter))
 
 
 @word(
@@ -141,7 +132,7 @@ def _lower(machine: Machine, host: Host, operand: Value) -> None:
     postfix=('"Été 1" upper', '"ÉTÉ 1"'),
 )
 def _upper(machine: Machine, host: Host, operand: Value) -> None:
-    _apply_monad(letters.upper, machine)
+    machine.replace_top(letters.upper(machine.peek(0), machine.meter))
 
 
 @word(
@@ -154,7 +145,7 @@ def _upper(machine: Machine, host: Host, operand: Value) -> None:
     postfix=('"ab,,cd" \', split', '["ab" "" "cd"]'),
 )
 def _split(machine: Machine, host: Host, operand: Value) -> None:
-    _apply_dyad(strings.split, machine)
+    machine.replace(2, strings.split(machine.peek(1), machine.peek(0), machine.meter))
 
 
 @word(
@@ -165,4 +156,4 @@ def _split(machine: Machine, host: Host, operand: Value) -> None:
     postfix=('["ab" "cd"] ", " join', '"ab, cd"'),
 )
 def _join(machine: Machine, host: Host, operand: Value) -> None:
-    _apply_dyad(strings.join, machine)
+    machine.replace(2, strings.join(machine.peek(1), machine.peek(0), machine.meter))

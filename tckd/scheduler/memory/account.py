@@ -11,7 +11,7 @@ from mypy_extensions import i64
 from tckd.k.errors import KError
 from tckd.k.exchange.refusal import CrossingError
 from tckd.k.meter import UNBOUNDED
-from tckd.limits import MIB, show_size
+from tckd.limits import show_size
 from tckd.scheduler.memory.census import census
 from tckd.scheduler.world.world import World
 
@@ -22,6 +22,8 @@ _LEAST_SHORTCUTS: Final = 512
 # A job that allocates nothing may still be letting go of memory. It is counted again after this
 # many instructions for each byte that it holds.
 _INSTRUCTIONS_PER_BYTE: Final = 8
+# However small a job is, so many instructions or bytes are allowed between two censuses.
+_LEAST_INTERVAL: Final = 1 << 20
 
 
 @final
@@ -55,7 +57,7 @@ class MemoryAccount:
         executed = world.clock.instructions - self._counted_at
         return (
             world.meter.allocated > self._allocation_threshold
-            or executed > _INSTRUCTIONS_PER_BYTE * self.held + MIB
+            or executed > _INSTRUCTIONS_PER_BYTE * self.held + _LEAST_INTERVAL
         )
 
     def shortcuts_before_census(self) -> i64:
@@ -76,7 +78,7 @@ class MemoryAccount:
         self._counted_at = world.clock.instructions
         world.meter.allocated = 0
         self.allow_slack()
-        self._allocation_threshold = min(self._slack(), 4 * self.held + MIB)
+        self._allocation_threshold = min(self._slack(), 4 * self.held + _LEAST_INTERVAL)
         return self.held <= self.limit or not self._enforced
 
     def has_room_for(self, size: i64) -> bool:

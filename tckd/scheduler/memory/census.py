@@ -3,14 +3,14 @@
 import sys
 from collections.abc import Iterable
 from itertools import count
-from typing import Final, final
+from typing import Final, cast, final
 
 from mypy_extensions import i64
 
 from tckd.k.collections.keys import REMOVED_BYTES
 from tckd.k.collections.rope import ROPE_BYTES
 from tckd.k.collections.tree import TREE_BYTES
-from tckd.k.lists import chunk_at, holds_objects
+from tckd.k.lists import READER_BYTES, chunk_at, holds_objects
 from tckd.k.meter import Meter
 from tckd.k.node import Node
 from tckd.k.source import Places, Source
@@ -27,6 +27,7 @@ from tckd.k.values import (
     Short,
     Symbol,
     Tree,
+    is_integer,
 )
 from tckd.machine.names.closure import Closure, OpenList, Quotation
 from tckd.machine.program.code import FRAME_BYTES, OPERATION_BYTES, Branches, Code, Frame, Operation
@@ -61,13 +62,7 @@ def new_walk() -> i64:
 
 
 def _is_boxed(atom: object) -> bool:
-    """Whether it is an object of its own, unlike the small integers and the first characters.
-
-    This is a function apart because compiled code that has found an object to be an integer
-    passes on a copy of it, whose references would say nothing about the original's.
-    """
-    if isinstance(atom, int):
-        return not -5 <= atom <= 256
+    """Whether it is an object of its own, unlike the first characters."""
     return (
         atom.code > 255
         if isinstance(atom, Char)
@@ -126,11 +121,11 @@ class _Census:
         self.size += MACHINE_BYTES
         self._meet(machine.object0)
         self._meet(machine.object1)
-        self._meet(machine.cells)
-        self._meet(machine.operation.code)
-        self._meet(machine.origin.code)
+        self._meet_node(machine.cells)
+        self._meet_node(machine.operation.code)
+        self._meet_node(machine.origin.code)
         self._meet(machine.context)
-        self._meet(machine.frames)
+        self._meet_node(machine.frames)
         self.follow(machine.z)
         if machine.mailbox is not None:
             self.size += machine.mailbox.size()
@@ -144,40 +139,52 @@ class _Census:
 
     def _meet(self, node: object) -> None:
         self.meter.work(1)
-        stamp = self.stamp
         if node is None:
             return
-        if isinstance(node, Node):
-            if node.visit != stamp:
-                node.visit = stamp
-                self.pending.append(node)
+        if is_integer(node):
+            if not -5 <= cast(i64, node) <= 256:
+                self._share(node, _BOX_BYTES)
         elif isinstance(node, tuple):
-            self._share(node, _TUPLE_BYTES + 8 * len(node))
+            self._share(node, _TUPLE_BYTES + 8 * i64(len(node)))
             for item in node:
                 self._meet(item)
+        elif isinstance(node, Node):
+            self._meet_node(node)
         elif isinstance(node, Operation):
-            self._meet(node.code)
+            self._meet_node(node.code)
         elif _is_boxed(node):
             self._share(node, _BOX_BYTES)
 
-    def _share(self, node: object, size: int) -> None:
+    def _meet_node(self, node: Node | None) -> None:
+        if node is not None and node.visit != self.stamp:
+            self.meter.work(2)
+            node.visit = self.stamp
+            self.pending.append(node)
+
+    def _share(self, node: object, size: i64) -> None:
         """Count a share of an object that has no field in which to mark it as visited.
 
         Each reference adds the size divided by the reference count, so they add up to about one
         copy.
         """
         # A few of the references are this walk's own.
-        self.size += size // max(1, _REFERENCE_COUNT(node) - 4)
+        references: i64 = _REFERENCE_COUNT(node)
+        self.size += size // (references - 4) if references > 5 else size
 
     def _look_into(self, node: object) -> None:
         if isinstance(node, Cell):
             self.size += CELL_BYTES
-            self._meet(node.below)
+            self._meet_node(node.below)
             self._meet(node.value)
         elif isinstance(node, Frame):
             self.size += FRAME_BYTES
-            self._meet(node.below)
-            self._meet(node.operation.code)
+            self._meet_node(node.below)
+            self._meet_node(node.operation.code)
+            self._meet(node.context)
+        elif isinstance(node, Closure):
+            self.size += _NODE_BYTES
+            self._meet_node(node.resolved)
+            self._meet_node(node.quotation)
             self._meet(node.context)
         elif isinstance(node, Countdown):
             self.size += STATE_BYTES
@@ -261,7 +268,7 @@ class _Census:
             self._long_list(values)
 
     def _long_list(self, values: Long) -> None:
-        self.size += _NODE_BYTES + _ARRAY_BYTES
+        self.size += _NODE_BYTES + _ARRAY_BYTES + (0 if values.reader is None else READER_BYTES)
         if values.owner is not None:
             self._meet(values.owner)
             return
@@ -297,10 +304,6 @@ class _Census:
             self.size += _NODE_BYTES
             self._meet(node.template)
             self._meet(node.arguments)
-        elif isinstance(node, Closure):
-            self.size += _NODE_BYTES
-            self._meet(node.quotation)
-            self._meet(node.context)
         elif isinstance(node, OpenList):
             self.size += _NODE_BYTES + sys.getsizeof(node.known)
             self._meet(node.quotation)

@@ -47,33 +47,16 @@ INTERPRETED = {
 # and the rest.
 MACHINE = {"node", "meter", "values", "code", "stack", "programs", "triple", "step", "assemble"}
 SHORTCUTS = {"jumps", "loops", "names", "sequences", "verbs", "closure", "marks", "continuation"}
-EXECUTION = {"clock", "perform", "executor", "account", "world", "mailbox", "processes"}
+EXECUTION = {"clock", "perform", "executor", "account", "world", "mailbox"}
+LISTS = {"lists", "flat", "rope", "census"}
+WORDS = {"processes", "shuffles", "control"}
+# Parts of mypyc's own library.
 RUNTIME = {"int_ops", "float_ops", "tuple_ops", "list_ops", "getargsfast"}
-STEP = {
-    *MACHINE,
-    *SHORTCUTS,
-    *EXECUTION,
-    *RUNTIME,
-    "lists",
-    "flat",
-    "rope",
-    "shuffles",
-    "control",
-    "census",
-}
-TURN = {"job", "scheduler", "run_queue", "entry", "runner", "script", "events", "pool"}
-COLLECTIONS = {
-    "tree",
-    "keys",
-    "dictionary",
-    "structure",
-    "update",
-    "collections",
-    "strings",
-    "iterators",
-}
+STEP = {*MACHINE, *SHORTCUTS, *EXECUTION, *LISTS, *WORDS, *RUNTIME}
+TURN = {"job", "scheduler", "run_queue", "entry", "runner", "script", "events", "pool", "waiting"}
+COLLECTIONS = {"tree", "keys", "dictionary", "structure", "update", "collections", "strings"}
 ATOMS = {"numbers", "operation", "arithmetic", "comparison", "letters", "descend", "match", "index"}
-INSTRUCTION = {*TURN, *COLLECTIONS, *ATOMS}
+INSTRUCTION = {*TURN, *COLLECTIONS, *ATOMS, "iterators"}
 FLAGS = {
     "rest": ["-O1"],
     "step": [
@@ -98,6 +81,7 @@ INLINED = {
     "sequences": ["run_sequence", "_arithmetic"],
     "triple___Machine": ["advance", "call"],
     "stack___DataStack": ["push_integer", "push_object", "drop_object", "peek"],
+    "clock___Clock": ["run", "_run_alone"],
     "executor___Executor": ["complete", "execute", "_attempt", "start_meter"],
     "perform": ["perform", "_act", "_apply", "give", "need"],
 }
@@ -151,7 +135,8 @@ def prelude(part: str) -> str:
     for name in [*COLD_IN_RUNTIME, *re.findall(COLD, declarations)]:
         lines.append(f"__typeof__({name}) {name} __attribute__((cold));")
     if part == "step":
-        for name in re.findall(r"CPyPy_(?!processes|shuffles|control)\w+", declarations):
+        # Python calls a compiled function through a wrapper. Here, only words are often called so.
+        for name in re.findall(rf"CPyPy_(?!{'|'.join(WORDS)})\w+", declarations):
             lines.append(f"__typeof__({name}) {name} __attribute__((cold));")
         for name in [f"CPyDef_{owner}___{each}" for owner in INLINED for each in INLINED[owner]]:
             lines.append(f"__typeof__({name}) {name} __attribute__((always_inline));")
@@ -160,11 +145,8 @@ def prelude(part: str) -> str:
 
 class BuildInParts(build_ext):
     def build_extension(self, ext: Extension) -> None:
-        modules = [
-            Path(source)
-            for source in ext.sources
-            if "__native_" in Path(source).name or Path(source).stem in RUNTIME
-        ]
+        sources = [Path(source) for source in ext.sources]
+        modules = [path for path in sources if "__native_" in path.name or path.stem in RUNTIME]
         if modules:
             parts = {part: prelude(part) for part in FLAGS}
             for path in modules:

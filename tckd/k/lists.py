@@ -37,9 +37,12 @@ CHUNK: Final = 8192
 BLOCK: Final = 32768
 # Units of work for reaching NumPy at all.
 ARRAY_UNITS: Final = 100
-# Bytes of a `Long.reader`, and how many reads take as long as to make one.
+# Bytes of a `Long.reader`. Only a census counts them, so a list must be long enough to dwarf them.
 READER_BYTES: Final = 400
+_LEAST_WITH_READER: Final = 512
+# So many reads take as long as to make one.
 _READS_WITHOUT_READER: Final = 4
+_ARRAY_ITEM: Final = np.ndarray.item
 
 _DTYPES: Final[list[type]] = [object, np.int64, np.float64, np.uint32, object]
 _LETTERS: Final = [chr(code) for code in range(256)]
@@ -198,7 +201,8 @@ def array_of(values: List, meter: Meter) -> Array:
 def array_between(values: List, start: int, stop: int) -> Array:
     """As `array_of`, for a part that is not empty. Unless the list is a `Long`, at most a block."""
     if isinstance(values, Long):
-        return values.array[start:stop]
+        whole = start == 0 and stop >= int(values.count)
+        return values.array if whole else values.array[start:stop]
     arrays = _leaf_arrays(values, start, stop)
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
@@ -251,8 +255,8 @@ def _number_at(values: Long, index: i64) -> Value:
     reader = values.reader
     if reader is None:
         values.reads += 1
-        if values.reads <= _READS_WITHOUT_READER:
-            return values.array.item(index)
+        if values.reads <= _READS_WITHOUT_READER or values.count < _LEAST_WITH_READER:
+            return _ARRAY_ITEM(values.array, index)
         reader = values.reader = values.array.data
     return reader[index]
 

@@ -28,8 +28,12 @@ from tckd.machine.word import Bound, Word
 from tckd.machine.words.processes import receive, send
 
 
-def perform(machine: Machine, host: Host) -> None:
-    """Execute the next instruction. If this raises, the machine is as it was."""
+def perform(machine: Machine, host: Host) -> KError | None:
+    """Execute the next instruction, or return its error with the machine as it was.
+
+    The machine is also as it was if this raises. Each call that an error is raised through costs as
+    much as thirty instructions, so the program's own errors go no further than here.
+    """
     operation = machine.operation
     context = machine.context
     frames = machine.frames
@@ -52,11 +56,14 @@ def perform(machine: Machine, host: Host) -> None:
             machine.push_object(substitute(instruction, context))
         else:
             _execute(substitute(instruction, context), operation, machine, host)
-    except BaseException:
+    except BaseException as error:
         machine.operation = operation
         machine.context = context
         machine.frames = frames
+        if isinstance(error, KError):
+            return error.with_traceback(None)
         raise
+    return None
 
 
 def _execute_named(

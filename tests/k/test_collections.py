@@ -7,7 +7,7 @@ import pytest
 
 from support.jobs import make_job, run
 from support.values import build, call, meter, plain
-from tckd.k.lists import item_at
+from tckd.k.lists import item_at, make_list
 from tckd.k.meter import NoRoomError, TooLongError
 from tckd.k.structural.update import contains, delete, put
 from tckd.k.values import Rope, Symbol, char
@@ -218,6 +218,15 @@ def test_many_versions_are_counted_and_saved_with_their_sharing(kind):
     snapshot = dump(job, meter())
     assert len(snapshot) < 1500 * 1000
     assert census(restore(snapshot, meter()).world, meter()) < 4000 * 1000
+
+
+@pytest.mark.parametrize("atom", [int, float, chr], ids=["integers", "floats", "characters"])
+@pytest.mark.parametrize("count", [40, 600])
+def test_an_item_is_the_same_however_often_its_vector_has_been_read(atom, count):
+    items = [char(250 + n) if atom is chr else atom(n << 40) for n in range(count)]
+    vector = make_list(items, meter())
+    assert [plain(item_at(vector, n)) for n in range(count)] == [plain(item) for item in items]
+    assert {type(item_at(vector, n)) for n in range(count)} == {type(items[0])}
 
 
 def test_an_abandoned_change_leaves_its_operand_as_it_was():

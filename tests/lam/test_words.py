@@ -55,9 +55,7 @@ def test_every_word_takes_any_operands(operand, under, top):
         machine.push(under)
         machine.push(top)
         machine.run(Bound(word, operand))
-        try:
-            perform(machine, host)
-        except KError:
+        if isinstance(perform(machine, host), KError):
             assert (machine.peek(1), machine.peek(0)) == (under, top)
         else:
             assert machine.holds(1)

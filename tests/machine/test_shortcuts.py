@@ -46,18 +46,31 @@ def test_so_do_random_programs():
 OPERANDS = [
     *["0", "1", "-7", "3", "-113", "1073741824", "2305843009213693951", "0N", "0I"],
     *["0.0", "-0.0", "2.5", "-113.0", "1.0", "1.00000000000001", "0n", "0i"],
-    *["[1 0]", '"ab"', "`a", "_n"],
+    *["[1 0]", '"ab"', "`a", "`b", "'a", "'b", "_n", "40 !:", "0 40 !: cons"],
 ]
 
 
-@pytest.mark.parametrize("verb", ["+", "-", "*", "%", "!", "div", "<", ">", "=", "@", "#:", "~:"])
-def test_a_verb_gives_the_same_with_and_without_shortcuts(verb):
-    """The second form keeps a literal from being run together with the verb."""
-    chance = random.Random(verb)
-    pairs = chance.sample(list(itertools.product(OPERANDS, repeat=2)), 60)
-    forms = [f"{x} {y} {verb}" for x, y in pairs] + [f"{y} {x} swap {verb}" for x, y in pairs]
+DYADS = ["+", "-", "*", "%", "^", "!", "div", "&", "|", "<", ">", "=", "~", "@"]
+MONADS = ["#:", "*:", "~:", "-:", "_:", "abs", "sqrt", "exp", "log", "sin", "cos"]
+
+
+def assert_same_results(forms):
     source = " ".join(f"[({form})] [] try p pop" for form in forms)
     assert seen(source, name="a.tcj") == seen(source, name="a.tcj", trace=10_000)
+
+
+@pytest.mark.parametrize("verb", DYADS)
+def test_a_dyad_gives_the_same_with_and_without_shortcuts(verb):
+    """A literal or a name is run together with the verb after it, and `swap` is not."""
+    pairs = random.Random(verb).sample(list(itertools.product(OPERANDS, repeat=2)), 40)
+    pairs += [("'a", "'b"), ("`a", "`a"), ("`a", "`b"), ("40 !:", "3"), ("0 40 !: cons", "3")]
+    forms = ["{x} {y} {verb}", "{y} {x} swap {verb}", "{y} {{b}} {x} b {verb}"]
+    assert_same_results(form.format(x=x, y=y, verb=verb) for form in forms for x, y in pairs)
+
+
+@pytest.mark.parametrize("verb", MONADS)
+def test_so_does_a_monad(verb):
+    assert_same_results(f"{x} {verb}" for x in OPERANDS)
 
 
 def test_stack_words_move_any_mixture_of_integers_and_objects():
@@ -81,6 +94,9 @@ SEQUENCES = [
     "1 2 3 [{a} 2 {b} [3 4] {[c d]} (a b c d) {e} a e #: +] times",
     "3 !: [{n} [n 1 - [n signal] [n] ifte] [10 +] try] each",
     "([3 !: [[{k} k] shift] each] reset) *: {k} (1 k i) (2 k i)",
+    "3 !: [{n} 7 {m} (n `a) (m 1.5 self) (m n) (n 1 +) (1 2 3 n)] step",
+    "2 !: [(1 2) (3 4) {a _ [b c]} 5 {d} [{e} (d c e a)] {f} b f i] each",
+    "3 [[{k} 1 k i] callcc [{k} 2 1 (k) ci] callcc [{k} 3 4 k dip] callcc] times",
     "3 !: [dup 1 = [cc] [] ifte] each z 1 @ p",
 ]
 

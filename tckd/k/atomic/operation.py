@@ -118,6 +118,8 @@ class Operation(Rule):
     def _atoms(self, x: Value, y: Value, meter: Meter) -> Value:
         if isinstance(x, int) and isinstance(y, int):
             return self.integers(x, y)
+        if type(x) is float and type(y) is float:
+            return self.floats(x, y)
         if isinstance(x, Char) and isinstance(y, Char):
             return self.integers(x.code, y.code)
         if isinstance(x, Symbol) and isinstance(y, Symbol):

@@ -46,30 +46,31 @@ NOT: Final = 31
 INDEX: Final = 32
 FIRST: Final = 33
 COUNT: Final = 34
+MATCH: Final = 35
 
 # Instructions that change y.
-SYMBOL: Final = 35
-CHOOSE: Final = 36
-BIND: Final = 37
-GROUP: Final = 38
-CLOSE_GROUP: Final = 39
-PROGRAM: Final = 40
-RUN: Final = 41
-DIP: Final = 42
-IF: Final = 43
-CACHE: Final = 44
-CONTINUE: Final = 45
-TIMES: Final = 46
-WHILE: Final = 47
-FOLD: Final = 48
-EACH: Final = 49
-FILTER: Final = 50
+SYMBOL: Final = 36
+CHOOSE: Final = 37
+BIND: Final = 38
+GROUP: Final = 39
+CLOSE_GROUP: Final = 40
+PROGRAM: Final = 41
+RUN: Final = 42
+DIP: Final = 43
+IF: Final = 44
+CACHE: Final = 45
+CONTINUE: Final = 46
+TIMES: Final = 47
+WHILE: Final = 48
+FOLD: Final = 49
+EACH: Final = 50
+FILTER: Final = 51
 
 # Those that have no shortcut.
-OTHER: Final = 51
-SEND: Final = 52
-MARK: Final = 53
-HALT: Final = 54
+OTHER: Final = 52
+SEND: Final = 53
+MARK: Final = 54
+HALT: Final = 55
 
 # The verbs and words that have an opcode of their own.
 BY_NAME: Final = {
@@ -105,6 +106,7 @@ BY_NAME: Final = {
     "#:": COUNT,
     "~:": NOT,
     "@": INDEX,
+    "~": MATCH,
 }
 # And the marks.
 MARK_SHORTCUTS: Final = {

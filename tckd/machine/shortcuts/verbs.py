@@ -1,12 +1,12 @@
-"""Shortcuts for the commonest verbs, on numbers and short lists. Each returns as `step` does."""
+"""Shortcuts for the commonest verbs, on atoms and lists. Each returns as `step` does."""
 
 from typing import Final, cast
 
 from mypy_extensions import i64
 
 from tckd.k.atomic.operation import Operation
-from tckd.k.lists import pair
-from tckd.k.values import INTEGER, Long, Rope, Short, Value
+from tckd.k.lists import item_at, pair
+from tckd.k.values import INTEGER, Char, List, Long, Rope, Short, Symbol, Value
 from tckd.k.verb import Verb
 from tckd.machine.program import opcodes
 from tckd.machine.shortcuts.jumps import DECLINED, is_zero
@@ -17,6 +17,7 @@ from tckd.machine.state.stack import (
     SMALL,
     TOP_TWO,
     TWO_INTEGERS,
+    TWO_OBJECTS,
     small_integer,
 )
 from tckd.machine.state.triple import Machine
@@ -24,6 +25,7 @@ from tckd.machine.word import Word
 
 # A product of two numbers that are nearer to zero than this is sure to fit in 64 bits.
 _SAFE_FACTOR: Final = 1 << 30
+_SHORT_NAME: Final = 64
 _TRUTH_PAIRS: Final[list[Value]] = [pair(first, second) for first in (0, 1) for second in (0, 1)]
 
 
@@ -35,6 +37,8 @@ def apply(machine: Machine, opcode: i64) -> bool:
             return _index(machine)
         if opcode == opcodes.FIRST:
             return _first(machine)
+        if opcode == opcodes.MATCH:
+            return _match(machine)
         return _count(machine) if opcode == opcodes.COUNT else _monad(machine)
     if machine.tags & TOP_TWO == TWO_INTEGERS:
         result = on_integers(opcode, machine.integer1, machine.integer0)
@@ -105,20 +109,26 @@ def _dyad(machine: Machine) -> bool:
 
 
 def apply_dyad(machine: Machine, declared: Value, right: Value) -> bool:
-    """Apply a dyad's own operation to the top item and `right`. Says whether both were numbers."""
+    """Apply a dyad's own operation to the top slot and `right`, if they are atoms that it takes."""
     atomic = _atomic(declared)
-    left = machine.object0
-    number = small_integer(right)
-    if atomic is None or (number == SMALL and type(right) is not float):
-        return False
-    if machine.tags & INTEGER_TAG and number != SMALL:
-        result = atomic.integers(machine.integer0, number)
-    elif machine.tags & INTEGER_TAG:
-        result = atomic.floats(float(machine.integer0), cast(float, right))
-    elif type(left) is float:
-        result = atomic.floats(left, cast(float, right) if number == SMALL else float(number))
+    if atomic is None:
+        return DECLINED
+    left, number = machine.object0, small_integer(right)
+    if machine.tags & INTEGER_TAG:
+        if number != SMALL:
+            result = atomic.integers(machine.integer0, number)
+        elif type(right) is float:
+            result = atomic.floats(float(machine.integer0), right)
+        else:
+            return DECLINED
+    elif type(left) is float and type(right) is float:
+        result = atomic.floats(left, right)
+    elif type(left) is float and number != SMALL:
+        result = atomic.floats(left, float(number))
+    elif atomic.compares and isinstance(left, Char) and isinstance(right, Char):
+        result = atomic.integers(left.code, right.code)
     else:
-        return False
+        return DECLINED
     machine.replace_top(result)
     return True
 
@@ -128,10 +138,11 @@ def _index(machine: Machine) -> bool:
         return DECLINED
     values = machine.object0
     index = machine.integer0
-    if not isinstance(values, Short) or not 0 <= index < values.count:
+    if not 0 <= index < _length(values):
         return DECLINED
     machine.drop_integer()
-    machine.replace_top(values.items[index])
+    item = values.items[index] if isinstance(values, Short) else item_at(cast(List, values), index)
+    machine.replace_top(item)
     return machine.advance()
 
 
@@ -144,11 +155,37 @@ def _first(machine: Machine) -> bool:
 
 
 def _count(machine: Machine) -> bool:
-    values = machine.object0
-    if not machine.tags & OBJECT_TAG or not isinstance(values, (Short, Rope, Long)):
+    count = _length(machine.object0)
+    if not machine.tags & OBJECT_TAG or count < 0:
         return DECLINED
     machine.drop_object()
-    machine.push_integer(values.count)
+    machine.push_integer(count)
+    return machine.advance()
+
+
+def _length(values: Value) -> i64:
+    """A list's count, or -1 for any other value."""
+    if isinstance(values, Short):
+        return values.count
+    if isinstance(values, Rope):
+        return values.count
+    return values.count if isinstance(values, Long) else i64(-1)
+
+
+def _match(machine: Machine) -> bool:
+    """For two integers, or two symbols that are quick to compare."""
+    tags = machine.tags & TOP_TWO
+    top, under = machine.object0, machine.object1
+    if tags == TWO_INTEGERS:
+        same = machine.integer0 == machine.integer1
+    elif tags == TWO_OBJECTS and isinstance(top, Symbol) and isinstance(under, Symbol):
+        if len(top.name) > _SHORT_NAME:
+            return DECLINED
+        same = top.name == under.name
+    else:
+        return DECLINED
+    machine.drop(2)
+    machine.push_integer(i64(same))
     return machine.advance()
 
 
@@ -158,7 +195,7 @@ def _not(machine: Machine) -> bool:
     The conditions of a `ci` are often a pair, and there are only four possible results for one.
     """
     if machine.tags & INTEGER_TAG:
-        machine.integer0 = 0 if machine.integer0 else 1
+        machine.integer0 = i64(machine.integer0 == 0)
         return machine.advance()
     both = machine.object0
     if not isinstance(both, Short) or both.kind != INTEGER or both.count != 2:

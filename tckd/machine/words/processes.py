@@ -173,6 +173,8 @@ def _sleep(machine: Machine, host: Host, operand: Value) -> None:
 
 
 def _milliseconds(time: Value) -> int:
+    if isinstance(time, int) and time >= 0:
+        return min(time, LONGEST_SLEEP)
     if not isinstance(time, (int, float)):
         raise KError("type", "it takes a number of milliseconds")
     if not time >= 0:

@@ -135,25 +135,23 @@ class Executor:
     def _attempt(self, machine: Machine) -> KError | None:
         meter = self._world.meter
         allocated = meter.allocated
-        uncaught: KError | None = None
         self.start_meter()
         try:
-            try:
-                self._world.perform(machine)
-            except KError as error:
-                meter.work(SCALAR_UNITS // 2)
-                self._usage.add(0, 10 * INSTRUCTION_EFFORT)
-                uncaught = None if self._catch(machine, error) else error.with_traceback(None)
+            error = self._world.perform(machine)
+            if error is not None and self._catch(machine, error):
+                error = None
         except TooLongError:
             meter.allocated = allocated
             raise
         units = meter.units
         self._usage.add(units if units > SCALAR_UNITS else i64(1), INSTRUCTION_EFFORT + units)
-        return uncaught
+        return error
 
     def _catch(self, machine: Machine, error: KError) -> bool:
         """Pass an error to the nearest `try`. An evaluator's goes to the machine it works for."""
         world = self._world
+        world.meter.work(SCALAR_UNITS // 2)
+        self._usage.add(0, 10 * INSTRUCTION_EFFORT)
         if error.code == "limit":
             return False
         if machine is not world.evaluator:

@@ -40,14 +40,17 @@ class Clock:
     def run(self, budget: i64, until: i64) -> Machine | None:
         """Execute at most `budget` instructions, up to the end of tick `until`.
 
-        This is the daemon's innermost loop. It stops early at a machine that has just finished, or
-        whose instruction has no shortcut, and returns it. That machine is then the current one, and
-        its instruction has not been counted.
+        It stops early at a machine that has just finished, or whose instruction has no shortcut,
+        and returns it. That is then the current machine, and its instruction is not yet counted.
         """
         if self.killed:
             until = self.ticks
         elif self.runnable == 1 and budget > 0:
             return self._run_alone(budget, until)
+        return self._run_in_turn(budget, until)
+
+    def _run_in_turn(self, budget: i64, until: i64) -> Machine | None:
+        """The daemon's innermost loop."""
         left = self.left
         previous = self.previous
         remaining = budget

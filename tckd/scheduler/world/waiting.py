@@ -93,8 +93,9 @@ class Sleepers:
 
     def cancel(self, number: int) -> None:
         """Remove the machine's timer, if it has one."""
-        self.undated.pop(number, None)
-        timer = self._dated.pop(number, None)
+        if number in self.undated:
+            del self.undated[number]
+        timer = self._dated.pop(number, None) if self._heap else None
         if timer is not None:
             last = self._heap.pop()
             if last is not timer:

@@ -260,13 +260,13 @@ class World(Host):
 
     # What the job does as it runs its scripts and machines.
 
-    def perform(self, machine: Machine) -> None:
-        """Execute the machine's next instruction, or for a `.` of a string start its evaluator."""
+    def perform(self, machine: Machine) -> KError | None:
+        """As the function `perform`. For a `.` of a string, it only starts the evaluator."""
         self.performing = machine.operation
-        try:  # noqa: SIM105, as a context manager would slow every instruction.
-            perform(machine, self)
+        try:
+            return perform(machine, self)
         except _EvaluatingError:
-            pass
+            return None
 
     def needs_attention(self) -> bool:
         """Whether the job has more to do than to run the next machine's instruction."""

@@ -19,6 +19,7 @@ _MOST_ITEMS: Final = 1 << 16
 # For each method that takes a value for a job, that parameter. It is not decoded here, but by the
 # job, which meters the work and the memory.
 _VALUE_PARAMETERS: Final = {"submit": "args", "send_value": "value", "answer": "value"}
+_VALUE_NAMES: Final = {name.encode() for name in _VALUE_PARAMETERS.values()}
 _LONGEST_NAME: Final = 32
 # One character beyond U+FFFF makes Python keep four bytes for each in its string. While that is
 # decoded, there are also the request and a first, narrow copy.
@@ -99,6 +100,9 @@ class _Span(NamedTuple):
 
 def _find_value(frame: bytes) -> _Span | None:
     """Where in a request its value for a job lies, if it has one."""
+    # Most requests name no such parameter, and searching them is far quicker than parsing them.
+    if not any(map(frame.__contains__, _VALUE_NAMES)):
+        return None
     unpacker = msgpack.Unpacker(BytesIO(frame), read_size=min(len(frame), 4096), max_buffer_size=0)
 
     def short_item() -> object:

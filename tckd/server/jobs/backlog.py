@@ -6,6 +6,7 @@ events wait here instead, and each transaction takes a bounded share of them, ol
 
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 from typing import Final, NamedTuple
 
 from tckd import protocol
@@ -18,6 +19,8 @@ _SHARE_OF_JOBS: Final = 64
 _SHARE_OF_BYTES: Final = 1 * MIB
 # What a `PackedEvents` costs in memory beside its data. Uncounted, tiny ones could pile up.
 _OVERHEAD_BYTES: Final = 100
+
+_KIND: Final = itemgetter(Event._fields.index("kind"))
 
 
 def chunk_size(output_limit: int) -> int:
@@ -53,7 +56,8 @@ class Output:
 
 
 def _pack_events(events: Sequence[Event]) -> bytes:
-    if not any(event.kind == "value" for event in events):
+    # A flood of prints takes this path, which has no Python step for each event.
+    if "value" not in map(_KIND, events):
         return protocol.pack_items(events)
     pieces: list[bytes] = []
     for event in events:

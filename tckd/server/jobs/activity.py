@@ -2,6 +2,7 @@
 
 The tasks that take checkpoints, evict jobs and choose jobs for the cluster care only about those.
 Each has a log that the driver writes to, so none has to look through all the parked jobs.
+A new job is logged at its first commit, so they never hear of the many that have ended by then.
 """
 
 from tckd.server.jobs.record import Record

@@ -120,6 +120,8 @@ class Committer:
             record = delta.record
             self._buffer.discard_parts(delta.superseded_parts())
             _log_start_and_end(delta)
+            if not record.visible:
+                self._driver.note_first_commit(record)
             self._table.publish(record, delta.row)
             self._calls.publish(record, delta.calls)
             for key in delta.keys:

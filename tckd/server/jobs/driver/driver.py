@@ -159,10 +159,12 @@ class Driver:
             self._dormant.remove(record)
         self._scheduler.admit(record.id, job, row.status.paused_by, replay, row.owner)
         self._report_memory()
-        self._throttles.apply(record.id)
-        for pending in self._commands.of_job(record.id):
-            self._scheduler.command(record.id, pending.command)
-        self._log_activity(record)
+        if record.visible:  # A new job has no throttle or command, as no client knows of it.
+            self._throttles.apply(record.id)
+            for pending in self._commands.of_job(record.id):
+                self._scheduler.command(record.id, pending.command)
+            self._log_activity(record)
+        self._wakeup.notify()
 
     def command(
         self, record: Record, command: Command, key: bytes | None = None, size: int = 0
@@ -249,6 +251,11 @@ class Driver:
     def output_taken(self, record: Record) -> None:
         """All of the job's output is on its way to the disk, so it may print more."""
         self.unthrottle(record, SLOW_DISK)
+
+    def note_first_commit(self, record: Record) -> None:
+        """A new job is on disk. Only now can it be given a checkpoint, evicted or offloaded."""
+        if record.live:
+            self._log_activity(record)
 
     def confirm(self, transaction: Transaction) -> None:
         """A transaction is on disk, so the outcomes of its commands may be told."""
@@ -387,7 +394,7 @@ class Driver:
         for report in self._scheduler.take_reports():
             record = self._table.live[report.job]
             self._scheduler.charge_report(record.draft.owner, _storage_cost(report))
-            if self._reports.write(record, report):
+            if self._reports.write(record, report) and record.visible:
                 self._log_activity(record)
             if not record.live:
                 self._let_go(record.id)

@@ -120,6 +120,8 @@ class Admission:
         It is the newest job of the user who has the most. Unless that user has at least two more
         than this one, the submission is refused.
         """
+        if len(self._table.live) < self._limits.live_jobs:  # This count is quick, and never less.
+            return None
         by_user = self._table.live_by_user
         if sum(map(len, by_user.values())) < self._limits.live_jobs:
             return None

@@ -1,10 +1,12 @@
 """The protocol's map of a job's status."""
 
+from collections.abc import Mapping
 from itertools import islice
 from typing import Final
 
 import msgpack
 
+from tckd.server.calls.workers import OpenCall
 from tckd.server.jobs.driver import Driver
 from tckd.server.jobs.record import Record
 from tckd.store import JobRow
@@ -16,7 +18,6 @@ _CALLS_NAMED: Final = 8
 def status_map(row: JobRow, record: Record) -> dict[str, object]:
     """The status in one of a job's rows. The row has no calls, so those are the present ones."""
     status, calls = row.status, record.calls
-    oldest = islice(calls.values(), _CALLS_NAMED)
     return {
         "job": row.id,
         "name": row.name,
@@ -28,7 +29,7 @@ def status_map(row: JobRow, record: Record) -> dict[str, object]:
         "memory": status.memory,
         "reading": status.reading,
         "open_calls": len(calls),
-        "calling": list(dict.fromkeys([call.name for call in oldest])),
+        "calling": _functions_named(calls) if calls else [],
         "submitted": row.submitted,
         "error": None if status.error is None else msgpack.unpackb(status.error),
         "paused_by": status.paused_by,
@@ -36,6 +37,10 @@ def status_map(row: JobRow, record: Record) -> dict[str, object]:
         "events": row.events,
         "where": "daemon",
     }
+
+
+def _functions_named(calls: Mapping[int, OpenCall]) -> list[str]:
+    return list(dict.fromkeys(call.name for call in islice(calls.values(), _CALLS_NAMED)))
 
 
 def current_status_map(record: Record, driver: Driver) -> dict[str, object]:

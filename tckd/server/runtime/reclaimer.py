@@ -38,8 +38,7 @@ class Reclaimer:
 
     def collect_if_cheap(self) -> None:
         # What a worker is building is not yet counted in any job, and may be large.
-        small = self._peak < _SMALL_HEAP and not self._workers.busy
-        if small and gc.get_count()[0] > _NEW_OBJECTS:
+        if gc.get_count()[0] > _NEW_OBJECTS and self._peak < _SMALL_HEAP and not self._workers.busy:
             gc.collect()
 
     async def run(self) -> NoReturn:

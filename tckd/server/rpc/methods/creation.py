@@ -51,12 +51,12 @@ class CreationMethods:
         options = self._job_options(call, params, scripts[0][0] if scripts else "console")
         modes = Modes(console, ticks, stacks)
         args = params.packed("args")
-        submission = Submission(scripts, files, options.limits, modes, params.seed(), args)
         size = sum(map(len, sources)) + len(args or b"")
         tiny = len(sources) == 1 and size <= _TINY_SCRIPT and "\\l" not in sources[0]
         # A tiny submission is kept until its first commit. It loads no files, so drop them.
         if tiny:
-            submission = submission._replace(files={})
+            files = {}
+        submission = Submission(scripts, files, options.limits, modes, params.seed(), args)
         make = partial(build, submission, self._library)
         await self._create(call, params, options, make, tiny=tiny)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Final, NamedTuple
 
 from tckd.store.errors import StoreError
+from tckd.store.identity import identity
 
 _MARK: Final = struct.Struct(">QQ")
 
@@ -73,15 +74,15 @@ class OpenFiles:
     """Files that are held open. Writing to one that has been deleted succeeds, but is in vain."""
 
     def __init__(self, *paths: Path) -> None:
-        self._identities = {path: path.stat() for path in paths}
+        self._identities = {path: identity(path) for path in map(bytes, paths)}
 
     def check_in_place(self) -> None:
-        for path, identity in self._identities.items():
+        for path, expected in self._identities.items():
             with suppress(FileNotFoundError, NotADirectoryError):
-                if os.path.samestat(identity, path.stat()):
+                if identity(path) == expected:
                     continue
             raise StoreError(
-                f"{path} has been deleted, moved or replaced",
+                f"{os.fsdecode(path)} has been deleted, moved or replaced",
                 "jobs are held: save them with `tck daemon backup FILE` if you want them, and then"
                 " run `tck daemon stop`",
             )

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tckd.store import Batch, JobRow, Store, StoreError
+from tckd.store import Batch, JobRow, Store, StoreError, identity
 
 FAIL_AND_CRASH = """
 import os, sqlite3, sys
@@ -61,6 +61,21 @@ def test_nothing_is_committed_to_a_file_that_has_left_its_place(tmp_path, gone):
         (tmp_path / "elsewhere").rename(store.path / gone)
         store.commit(new_jobs(3))
         assert [row.id for row in store.jobs()] == [1, 3]
+
+
+@pytest.mark.parametrize(
+    "statx", [identity._statx, None, lambda *_: -1], ids=["real", "absent", "refused"]
+)
+def test_a_files_identity_is_what_stat_gives(tmp_path, monkeypatch, statx):
+    monkeypatch.setattr(identity, "_statx", statx)
+    file, link = tmp_path / "file", tmp_path / "link"
+    file.touch()
+    link.symlink_to(file)
+    for path in (file, link):
+        assert identity.identity(bytes(path)) == (file.stat().st_dev, file.stat().st_ino)
+    file.unlink()
+    with pytest.raises(FileNotFoundError):
+        identity.identity(bytes(link))
 
 
 def test_a_deleted_store_can_be_saved_and_does_not_harm_its_successor(tmp_path):

@@ -13,7 +13,8 @@ import sqlite3
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Final
+from itertools import chain
+from typing import Any, Final
 
 from tckd.limits import KIB
 from tckd.store import calls, checksums, space
@@ -75,7 +76,7 @@ class Writer:
 
     def commit(self, batch: Batch) -> None:
         last_id = max([self.counters.last_id, *(row.id for row in batch.jobs)])
-        self.counters = self.counters._replace(last_id=last_id, clock_offset=batch.clock_offset)
+        self.counters = Counters(self.counters.commits, last_id, batch.clock_offset)
         self._transact(partial(self._write, batch), may_use_reserve=batch.only_ends_jobs())
         if self._short_of_room:
             with suppress(StoreError, *FAILURES):  # The batch itself is safe.
@@ -164,18 +165,22 @@ class Writer:
             self._database.execute("DELETE FROM leftovers")
 
     def _put(self, table: str, rows: Sequence[Sequence[object]]) -> None:
-        self._for_rows(f"REPLACE INTO {table} VALUES {{}}", rows)
+        if rows:
+            self._for_rows(f"REPLACE INTO {table} VALUES {{}}", rows)
 
-    def _put_data(self, table: str, rows: Sequence[Sequence[int | bytes]]) -> None:
+    def _put_data(self, table: str, rows: Sequence[Sequence[Any]]) -> None:
         """As `_put`, for a table whose one column of bytes, `data`, may be large.
 
         SQLite copies each value that is bound, and a cached statement keeps that copy. So a
         statement binds only so many bytes, and a larger value is written straight to its pages.
         """
+        if not rows:
+            return
+        column = list(map(type, rows[0])).index(bytes)
         group: list[Sequence[object]] = []
         size = 0
         for row in rows:
-            data = next(value for value in row if isinstance(value, bytes))
+            data = row[column]
             size += len(data)
             if size > _MOST_BOUND_BYTES:
                 self._put(table, group)
@@ -194,13 +199,14 @@ class Writer:
         self._put(table, group)
 
     def _for_rows(self, statement: str, rows: Sequence[Sequence[object]]) -> None:
-        at_once = min(_MOST_ROWS, _MOST_VARIABLES // len(rows[0])) if rows else 1
+        if not rows:
+            return
+        at_once = min(_MOST_ROWS, _MOST_VARIABLES // len(rows[0]))
+        marks = f"({','.join('?' * len(rows[0]))})"
         for start in range(0, len(rows), at_once):
             group = rows[start : start + at_once]
-            marks = f"({','.join('?' * len(group[0]))})"
             self._database.execute(
-                statement.format(",".join([marks] * len(group))),
-                [value for row in group for value in row],
+                statement.format(",".join([marks] * len(group))), list(chain.from_iterable(group))
             )
 
     # How it is committed
@@ -234,7 +240,7 @@ class Writer:
         self._database.execute("BEGIN IMMEDIATE")
         try:
             write()
-            self._count_commit()
+            counters = self._count_commit()
             pages = self._number("PRAGMA page_count")
             if pages > self._pages:
                 self._grow(pages * self._page_size, may_use_reserve)
@@ -248,15 +254,17 @@ class Writer:
             self._cancel_commit(error)
             raise
         self._pages = pages
-        self.counters = self.counters._replace(commits=self.counters.commits + 1)
-        self._mark.write(Mark(self.counters.commits, self.counters.last_id))
+        self.counters = counters
+        self._mark.write(Mark(counters.commits, counters.last_id))
 
-    def _count_commit(self) -> None:
+    def _count_commit(self) -> Counters:
+        """Write the counters as they will be once this transaction is committed."""
         counters = self.counters._replace(commits=self.counters.commits + 1)
         self._database.execute(
             "UPDATE counters SET (commits, last_id, clock_offset, checksum) = (?, ?, ?, ?)",
             checksums.sealed(counters),
         )
+        return counters
 
     def _grow(self, size: int, may_use_reserve: bool) -> None:
         if may_use_reserve:
@@ -275,15 +283,13 @@ class Writer:
         """
         self._database.rollback()
         try:
-            self._count_commit()
+            self.counters = self._count_commit()
         except sqlite3.Error as error:
             if not self._empty_log() and failed_to_sync(cause) and not failed_to_sync(error):
                 raise StoreError(
                     f"cannot write to the store: {reason(cause)}, and then cannot undo the write,"
                     " which may yet take effect if the daemon stops now"
                 ) from None
-        else:
-            self.counters = self.counters._replace(commits=self.counters.commits + 1)
 
     def _empty_log(self) -> bool:
         with suppress(sqlite3.Error):

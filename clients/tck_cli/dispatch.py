@@ -1,5 +1,7 @@
 """From a command line to its exit status."""
 
+import gc
+
 from tck_cli.connection import ReportingClient
 from tck_cli.follow.output import Output
 from tck_cli.invocation import (
@@ -16,6 +18,7 @@ from tck_client._operations import job_options
 def dispatch(arguments: list[str]) -> int:
     try:
         if programs := plain_run(arguments):
+            _freeze_imports()
             with ReportingClient() as client:
                 return run_job(
                     client, read_scripts(*programs, suffix=None), job_options(), Output()
@@ -23,6 +26,7 @@ def dispatch(arguments: list[str]) -> int:
 
         from tck_cli.commands.root import parse_and_invoke
 
+        _freeze_imports()
         return parse_and_invoke(arguments)
     except TckError as error:
         return report_failure(error)
@@ -31,6 +35,11 @@ def dispatch(arguments: list[str]) -> int:
     except OSError as error:
         complain(f"{error.filename or 'input or output failed'}: {error.strerror}")
         return FAILED
+
+
+def _freeze_imports() -> None:
+    """Hide the modules from the cycle collector, which takes milliseconds to free them at exit."""
+    gc.freeze()
 
 
 def plain_run(arguments: list[str]) -> tuple[list[str], list[str]] | None:

@@ -1,5 +1,6 @@
 """Loads the Python file of `tck serve` or `--functions`, and reports its functions' failures."""
 
+import gc
 import inspect
 import logging
 import os
@@ -24,6 +25,8 @@ _LARGEST_FILE = 1 << 26
 
 def load_functions(path: str) -> dict[str, Function]:
     """Run the file, and return the public functions that it defines. Imported ones do not count."""
+    # A frozen module could keep the file's objects from being finalised at the exit.
+    gc.unfreeze()
     module = _run(path)
     listed = vars(module).get("__all__", vars(module))
     functions = {

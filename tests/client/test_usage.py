@@ -27,6 +27,7 @@ def say(tck, monkeypatch, capfd):
     """Runs a command line in this process, which is quicker. Gives status, stdout and stderr."""
     monkeypatch.setattr("os.environ", tck.environment)
     monkeypatch.chdir(tck.folder)
+    monkeypatch.setattr("gc.freeze", lambda: None)
     return lambda line: (dispatch(shlex.split(line)), *capfd.readouterr())
 
 

@@ -16,7 +16,6 @@ from tckd.scheduler.messages import Progress, Save, Saved, Status
 from tckd.scheduler.runner import Runner
 from tckd.scheduler.snapshot.reader import restore
 from tckd.scheduler.world.calls import CallChange
-from tckd.scheduler.world.events import Event
 
 # How long a task runs. This is long compared with Dask's overhead for a task. Yet it is short
 # enough that output is under half a second late, even if the task waits for another first.
@@ -63,7 +62,7 @@ def unpack_result(result: bytes) -> list[Slice | None]:
         else:
             (events, status, snapshot, calls), *rest = fields
             progress = Progress(
-                [Event(*each) for each in events],
+                list(events),
                 Status(*status),
                 snapshot,
                 [CallChange(*each) for each in calls],

@@ -231,7 +231,7 @@ class Explorer:
             output = model.output(ended)
         else:
             events = replay(self._unbounded, schedule, False)
-            output = "".join(self._options.printed(event.kind, event.data) for event in events)
+            output = "".join(self._options.printed(kind, data) for _, _, _, kind, data in events)
         state_name = "failed" if errors else "done"
         return Outcome(output, state_name, errors, encode(schedule, model.scripts))
 

@@ -275,5 +275,5 @@ class JobEntry:
             self._replies.append(reply)
 
     def _add_event(self, tick: int, kind: str, data: object) -> None:
-        self._events.append(Event(int(self._next_seq), tick, 0, kind, data))
+        self._events.append((int(self._next_seq), tick, 0, kind, data))
         self._next_seq += 1

@@ -115,7 +115,7 @@ def test_interrupting_a_console_withdraws_its_calls():
 
 def test_a_trace_says_that_the_machine_waits():
     _, job = started('() "f" call', trace=10)
-    assert job.events[-1].data["waits"] == "call"
+    assert job.events[-1][4]["waits"] == "call"
 
 
 def test_open_calls_count_against_the_jobs_memory_though_they_share_their_arguments():
@@ -236,5 +236,5 @@ def test_a_slice_on_the_cluster_ends_at_a_call_and_brings_it_back():
     (result,) = unpack_result(run_task(task, task_seconds=30, overtime=30))
     assert result.must_return
     assert result.progress.calls == [(1, "opened", 1, "f", pack([1]))]
-    assert [event.data for event in result.progress.events] == [pack([7])]
+    assert [data for *_, data in result.progress.events] == [pack([7])]
     assert list(restore(result.progress.snapshot, meter()).world.calls.open) == [1]

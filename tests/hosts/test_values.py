@@ -93,7 +93,7 @@ def test_a_value_that_cannot_enter_is_refused_by_its_path(packed, code, message)
 
 
 def test_the_deepest_value_crosses_both_ways_even_if_the_limit_is_higher():
-    assert postfix("args emit", args=nested(1000)).events[0].data == nested(1000)
+    assert postfix("args emit", args=nested(1000)).events[0][4] == nested(1000)
     for source in ("(args) emit", '(args) "f" call'):
         (error,) = postfix(source, args=nested(1000), nesting=5000).errors
         assert error["code"] == "limit"

@@ -41,7 +41,7 @@ def brute_force(scripts, input, most_states):
             make_move(job, *move)
             events = job.world.events.take()
             after = output + "".join(text_of(event) for event in events)
-            failed = errors + tuple(json.dumps(e.data) for e in events if e.kind == "error")
+            failed = errors + tuple(json.dumps(e[4]) for e in events if e[3] == "error")
             first_errors.update(failed[:1])
             if job.outcome:
                 outcomes.add((after, "failed" if failed else "done", failed))
@@ -56,7 +56,7 @@ def brute_force(scripts, input, most_states):
 
 
 def text_of(event):
-    return {"out": "{}", "result": "{}\n"}.get(event.kind, "").format(event.data)
+    return {"out": "{}", "result": "{}\n"}.get(event[3], "").format(event[4])
 
 
 def possible_moves(world):

@@ -105,7 +105,7 @@ def facts(outcome):
 
 def replayed(explorer, outcome):
     events = explorer.replay(outcome.schedule)
-    errors = tuple(json.dumps(event.data) for event in events if event.kind == "error")
+    errors = tuple(json.dumps(data) for *_, kind, data in events if kind == "error")
     return "".join(map(text_of, events)), "failed" if errors else "done", errors
 
 

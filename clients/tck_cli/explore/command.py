@@ -68,7 +68,7 @@ def _decoded(kind: str, data: Any) -> Any:
 def _events(explorer: Explorer, schedule: str, traced: bool) -> list[RawEvent]:
     """A replay's events, as a client would get them from a daemon."""
     events = explorer.replay(schedule, traced)
-    return [(*event[:4], _decoded(event.kind, event.data)) for event in events]
+    return [(*event[:4], _decoded(*event[3:])) for event in events]
 
 
 def run_explore(wanted: Wanted) -> Result:

@@ -342,9 +342,9 @@ class Solo:
         return actions.OUTPUT
 
     def _take_error(self) -> i32:
-        for event in self.world.events.take():
-            if event.kind == "error":
-                return i32(self.errors.number([event.data]))
+        for _, _, _, kind, data in self.world.events.take():
+            if kind == "error":
+                return i32(self.errors.number([data]))
         return -1
 
 

@@ -1,21 +1,14 @@
 """The events that make up a job's transcript."""
 
-from typing import Any, NamedTuple, final
+from typing import Any, final
 
 from mypy_extensions import i64
 
-
-class Event(NamedTuple):
-    """docs/protocol.md lists the kinds, and the data that each has."""
-
-    # Its position in the transcript, from 0.
-    seq: int
-    tick: int
-    # The machine that caused it, or 0 for a script or the job as a whole.
-    machine: int
-    kind: str
-    # Not `object`: compiled, a named tuple looks that name up among its module's own, and fails.
-    data: Any
+# An event's seq, tick, machine, kind and data. The seq is its position in the transcript, from 0.
+# The machine is the one that caused it, or 0 for a script or the job as a whole. docs/protocol.md
+# lists the kinds, and the data that each has.
+# It is a plain tuple, because a named one would make each printed line cost half as much again.
+Event = tuple[int, int, int, str, Any]
 
 
 @final
@@ -27,7 +20,7 @@ class EventLog:
         self.next_seq = next_seq
 
     def append(self, tick: int, machine: int, kind: str, data: object) -> None:
-        self.pending.append(Event(int(self.next_seq), tick, machine, kind, data))
+        self.pending.append((int(self.next_seq), tick, machine, kind, data))
         self.next_seq += 1
 
     def insert(self, seq: i64, tick: int, machine: int, kind: str, data: object) -> None:
@@ -38,7 +31,7 @@ class EventLog:
         self.next_seq = seq
         self.append(tick, machine, kind, data)
         for event in later:
-            self.append(event.tick, event.machine, event.kind, event.data)
+            self.append(event[1], event[2], event[3], event[4])
 
     def take(self) -> list[Event]:
         events = self.pending

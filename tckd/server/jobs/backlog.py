@@ -20,7 +20,8 @@ _SHARE_OF_BYTES: Final = 1 * MIB
 # What a `PackedEvents` costs in memory beside its data. Uncounted, tiny ones could pile up.
 _OVERHEAD_BYTES: Final = 100
 
-_KIND: Final = itemgetter(Event._fields.index("kind"))
+# Gives an `Event`'s kind.
+_KIND: Final = itemgetter(3)
 
 
 def chunk_size(output_limit: int) -> int:
@@ -60,13 +61,13 @@ def _pack_events(events: Sequence[Event]) -> bytes:
     if "value" not in map(_KIND, events):
         return protocol.pack_items(events)
     pieces: list[bytes] = []
-    for event in events:
+    for seq, tick, machine, kind, data in events:
         # The data is packed already. So pack the event with nil as its data, and put the data in
         # the place of that last byte.
-        if event.kind == "value":
-            pieces += (protocol.pack(event._replace(data=None))[:-1], event.data)
+        if kind == "value":
+            pieces += (protocol.pack((seq, tick, machine, kind, None))[:-1], data)
         else:
-            pieces.append(protocol.pack(event))
+            pieces.append(protocol.pack((seq, tick, machine, kind, data)))
     return b"".join(pieces)
 
 

@@ -167,7 +167,7 @@ class Subscription:
         finished = row.ended is not None and self._seq >= row.events
         if finished and self._sent < row.events:
             # The `end` event is always sent, even if it was dropped or lies before `from`.
-            self._send_event(Event(row.events - 1, row.status.ticks, 0, "end", row.status.state))
+            self._send_event((row.events - 1, row.status.ticks, 0, "end", row.status.state))
         while self._status_changes and self._status_changes[0].events <= self._seq:
             self._send_status(self._status_changes.pop(0))
         if finished:
@@ -185,7 +185,7 @@ class Subscription:
         """Report the events before `seq` as a gap, except for `end`, which `_review` sends."""
         last = seq if self._row.ended is None else min(seq, self._row.events - 1)
         if last > self._seq:
-            self._send_event(Event(self._seq, 0, 0, "gap", last - self._seq))
+            self._send_event((self._seq, 0, 0, "gap", last - self._seq))
         self._seq = max(self._seq, seq)
 
     def _send_chunk(self, chunk: Chunk) -> None:

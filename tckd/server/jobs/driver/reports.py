@@ -66,8 +66,8 @@ class ReportWriter:
         """Write what the scheduler would have reported of a job that was killed, or was failed."""
         seq, ticks = record.draft.events, record.draft.status.ticks
         state = "failed" if error else "killed"
-        events = [Event(seq, ticks, 0, "error", error)] if error else []
-        events.append(Event(seq + len(events), ticks, 0, "end", state))
+        events: list[Event] = [(seq, ticks, 0, "error", error)] if error else []
+        events.append((seq + len(events), ticks, 0, "end", state))
         instructions = record.draft.status.instructions
         status = row_status(Status(state, None, False, ticks, instructions, 0, 0, error))
         if error is None:  # A killed job still shows the first error that it had.

@@ -64,18 +64,20 @@ def compute_bound(machines, instructions):
     source = (
         f"Down:d[(1;-;dup;(,`Down;,pop);ci)];#s {machines}#,({instructions // machines // 6};`Down)"
     )
-    bare, durable = [], []
+    bare, durable, checkpoints = [], [], []
     with Daemon() as daemon:
         client = daemon.connect()
         for _ in range(3):
             started = time.perf_counter()
             assert jobs.run(source).stdout == f"{machines}\n"
             bare.append(time.perf_counter() - started)
+            before = client.call("stats")["checkpoints"]
             started = time.perf_counter()
             assert text_of(client.run(source)) == f"{machines}\n"
             durable.append(time.perf_counter() - started)
-        checkpoints = client.call("stats")["checkpoints"]
-    what = f"{machines:,} machines, {checkpoints} checkpoints: time over the bare scheduler's"
+            checkpoints.append(client.call("stats")["checkpoints"] - before)
+    taken = checkpoints[durable.index(min(durable))]
+    what = f"{machines:,} machines, {taken} checkpoints: time over the bare scheduler's"
     at_most(what, min(durable) / min(bare), 1.1, "x")
 
 
@@ -83,7 +85,7 @@ def main():
     scale = 10 if "--quick" in sys.argv else 1
     gc.disable()  # As in the daemon.
     for machines in (1000, 100_000):
-        compute_bound(machines // scale, 300_000_000 // scale**2)
+        compute_bound(machines // scale, 1_200_000_000 // scale**2)
     parked_jobs(10_000 // scale)
     large_checkpoint(12_000_000 // scale)
 

@@ -37,11 +37,12 @@ CHUNK: Final = 8192
 BLOCK: Final = 32768
 # Units of work for reaching NumPy at all.
 ARRAY_UNITS: Final = 100
-# Bytes of a `Long.reader`. Only a census counts them, so a list must be long enough to dwarf them.
+# Bytes of a `Long.reader`. The meter is not told of them, so only a much larger list gets one.
 READER_BYTES: Final = 400
 _LEAST_WITH_READER: Final = 512
-# So many reads take as long as to make one.
+# Making a reader takes about as long as this many reads without one.
 _READS_WITHOUT_READER: Final = 4
+# Looked up once, here, which makes each call quicker.
 _ARRAY_ITEM: Final = np.ndarray.item
 
 _DTYPES: Final[list[type]] = [object, np.int64, np.float64, np.uint32, object]

@@ -221,7 +221,7 @@ def char(code: i64) -> Char:
 
 
 def is_integer(value: Value) -> bool:
-    """As `isinstance`, after which compiled code would convert the value to a tagged integer."""
+    """Unlike `isinstance`, this leaves the value typed as an object, so mypyc does not unbox it."""
     return isinstance(value, int)
 
 

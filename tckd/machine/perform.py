@@ -31,8 +31,8 @@ from tckd.machine.words.processes import receive, send
 def perform(machine: Machine, host: Host) -> KError | None:
     """Execute the next instruction, or return its error with the machine as it was.
 
-    The machine is also as it was if this raises. Each call that an error is raised through costs as
-    much as thirty instructions, so the program's own errors go no further than here.
+    The machine is also as it was if this raises. A program's error is returned, not raised, because
+    compiled code adds a costly traceback entry in each function that an exception leaves.
     """
     operation = machine.operation
     context = machine.context
@@ -40,6 +40,7 @@ def perform(machine: Machine, host: Host) -> KError | None:
     machine.advance()
     try:
         instruction = operation.value
+        # A call through `Word.action` is slow in the compiled build, so messages avoid it.
         if operation.opcode == opcodes.SEND:
             need(machine, 2)
             send(machine, host)

@@ -76,7 +76,7 @@ def number_of(index: KeyIndex, name: str, meter: Meter) -> i64:
 
 
 def only_number_of(index: KeyIndex, name: str, meter: Meter) -> i64:
-    """As `number_of`, if no key has been removed. The largest layer is then searched first."""
+    """As `number_of`, where each name has only one number, so the largest layer can come first."""
     below = index.below
     if below is not None:
         found = only_number_of(below, name, meter)

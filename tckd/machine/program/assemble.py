@@ -28,7 +28,8 @@ from tckd.machine.program.programs import (
 from tckd.machine.state.stack import SMALL
 from tckd.machine.word import Bound, Word
 
-# The code of every continuation that is run as a program, which is its one argument.
+# A continuation is run as this program, whose one instruction is its argument: the continuation.
+# So none needs code of its own.
 _RESUMPTION: Final = Template(Code((Parameter(0),), None, ""), 1)
 
 

@@ -24,7 +24,7 @@ FETCH_BYTES: Final = 64
 # means that the item is a list of that length, which is taken apart.
 WHOLE: Final = -1
 DISCARD: Final = -2
-# The depth of a `Fetch` from the old context.
+# A `Fetch` with this depth takes its value from the old context, at its index.
 KEPT: Final = -1
 
 

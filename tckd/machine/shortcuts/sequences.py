@@ -21,6 +21,7 @@ from tckd.machine.state.stack import INTEGER_TAG, SMALL, small_integer
 from tckd.machine.state.triple import Machine
 from tckd.machine.word import Bound
 
+# The most instructions that one of these executes: `(a b c)`.
 LONGEST_SEQUENCE: Final = 5
 
 

@@ -25,6 +25,7 @@ from tckd.machine.word import Word
 
 # A product of two numbers that are nearer to zero than this is sure to fit in 64 bits.
 _SAFE_FACTOR: Final = 1 << 30
+# To compare longer symbols than this is bulk work, which has no shortcut.
 _SHORT_NAME: Final = 64
 _TRUTH_PAIRS: Final[list[Value]] = [pair(first, second) for first in (0, 1) for second in (0, 1)]
 
@@ -83,7 +84,7 @@ def _atomic(declared: Value) -> Operation | None:
 
 
 def _monad(machine: Machine) -> bool:
-    """For a monad's own operation, on a number."""
+    """Apply a monad's `atomic` operation to the top slot, if that is a number."""
     atomic = _atomic(machine.operation.value)
     top = machine.object0
     if atomic is None:
@@ -109,7 +110,7 @@ def _dyad(machine: Machine) -> bool:
 
 
 def apply_dyad(machine: Machine, declared: Value, right: Value) -> bool:
-    """Apply a dyad's own operation to the top slot and `right`, if they are atoms that it takes."""
+    """Apply a dyad's `atomic` operation to the top slot and `right`, if it takes both."""
     atomic = _atomic(declared)
     if atomic is None:
         return DECLINED
